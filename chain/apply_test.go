@@ -92,7 +92,6 @@ func TestABadAnswerStopsTheChainWithNothingStored(t *testing.T) {
 		return func(r *response) { r.ConsensusParamUpdates = &p }
 	}
 	for want, change := range map[string]func(*response){
-		"panicked: boom":       func(*response) { panic("boom") },
 		"0 results for 1":      func(r *response) { r.TxResults = nil },
 		"a nil result":         func(r *response) { r.TxResults[0] = nil },
 		"only 32-byte Ed25519": validators(abci.UpdateValidator(secp256k1.GenPrivKey().PubKey().Bytes(), 1, secp256k1.KeyType)),

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	example "github.com/cometbft/cometbft/abci/example/kvstore"
+	abcicli "github.com/cometbft/cometbft/abci/client"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
@@ -14,7 +15,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/abciconn"
 	"github.com/fairchain/fairchain/internal/sigs"
 	"github.com/fairchain/fairchain/mempool"
 	"github.com/fairchain/fairchain/store"
@@ -128,11 +128,19 @@ func newFixture(t testing.TB) *fixture {
 
 func (f *fixture) params() *types.ConsensusParams { return f.config.Genesis.ConsensusParams }
 
+type syncer interface{ SyncState() error }
+
 func (f *fixture) openWith(app abci.Application) (err error) {
-	client := abciconn.Local(app)
+	client := abcicli.NewLocalClient(nil, app)
 	f.pool = mempool.New(mempool.Config{}, client)
 	f.t.Cleanup(f.pool.Close)
 	f.config.App, f.config.Mempool = client, f.pool
+	if lazy, ok := app.(syncer); ok {
+		f.config.App = struct {
+			Application
+			syncer
+		}{client, lazy}
+	}
 	f.Chain, err = Open(context.Background(), f.config)
 	return err
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/coder/websocket"
 	"github.com/cometbft/cometbft/abci/example/kvstore"
+	abcicli "github.com/cometbft/cometbft/abci/client"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
@@ -26,7 +27,6 @@ import (
 	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus"
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/abciconn"
 	"github.com/fairchain/fairchain/internal/sigs"
 	"github.com/fairchain/fairchain/mempool"
 	"github.com/fairchain/fairchain/p2p"
@@ -93,7 +93,7 @@ func startNode(t testing.TB, changes ...func(*setup)) *testNode {
 	n.store, err = store.Open(t.TempDir(), s.store)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, n.store.Close()) })
-	app := abciconn.Local(s.app)
+	app := abcicli.NewLocalClient(nil, s.app)
 	s.mempool.OnEvict = func(key types.TxKey, cause *abci.ResponseCheckTx) { n.server.Evicted(key, cause) }
 	n.pool = mempool.New(s.mempool, app)
 	n.chain, err = chain.Open(t.Context(), chain.Config{

@@ -96,7 +96,7 @@ func Run(ctx context.Context, o Options) (*Results, error) {
 	}
 	results := &Results{Setting: o.describe()}
 	o.Progress("building")
-	if _, err := output(ctx, "go", "build", "-o", o.binary("fairchain"), "./cmd/fairchain"); err != nil {
+	if err := buildFairchain(ctx, o); err != nil {
 		return nil, err
 	}
 	if slices.ContainsFunc(steps, func(s step) bool { return s.system != fairchain }) {
@@ -157,4 +157,9 @@ func outputOf(cmd *exec.Cmd) ([]byte, error) {
 		err = fmt.Errorf("%s %s: %w: %s", filepath.Base(cmd.Path), cmd.Args[1], err, strings.TrimSpace(string(exit.Stderr)))
 	}
 	return stdout, err
+}
+
+func buildFairchain(ctx context.Context, o Options) error {
+	_, err := output(ctx, "go", "build", "-o", o.binary("fairchain"), "github.com/fairchain/fairchain/cmd/fairchain")
+	return err
 }

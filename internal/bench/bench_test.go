@@ -12,7 +12,6 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 )
 
 func TestPlanAlternatesTheSystems(t *testing.T) {
@@ -108,7 +107,7 @@ func TestUsageSeesWork(t *testing.T) {
 func TestTrialOnRealNodes(t *testing.T) {
 	o := Defaults()
 	o.Dir, o.Duration = t.TempDir(), 200*time.Millisecond
-	require.NoError(t, os.Symlink(testnettest.Binary(t), o.binary("fairchain")))
+	require.NoError(t, buildFairchain(t.Context(), o))
 	small := scenario{name: "small", network: network{validators: 2}, measure: throughput(256)}
 	figures, err := runTrial(t.Context(), o, step{scenario: small, system: fairchain})
 	require.NoError(t, err)

@@ -11,11 +11,11 @@ import (
 	"testing"
 	"time"
 
+	example "github.com/cometbft/cometbft/abci/example/kvstore"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/kvstore"
 	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/node"
 )
@@ -32,6 +32,7 @@ const (
 	beforeCommit  = "stored, not committed"
 	beforeIndex   = "committed, not announced or indexed"
 	afterIndex    = "announced, one height on"
+	nowhere       = "nowhere"
 )
 
 func TestMain(m *testing.M) {
@@ -43,11 +44,8 @@ func TestMain(m *testing.M) {
 }
 
 func runCrashingNode(home, point string) error {
-	app, err := kvstore.Open(filepath.Join(home, "data"))
-	if err != nil {
-		return err
-	}
-	running, err := node.Start(context.Background(), node.Config{Home: home, App: &crashingApp{App: app, point: point}})
+	app := &crashingApp{Application: example.NewPersistentApplication(filepath.Join(home, "app")), point: point}
+	running, err := node.Start(context.Background(), node.Config{Home: home, App: app})
 	if err != nil {
 		return err
 	}
@@ -58,7 +56,7 @@ func runCrashingNode(home, point string) error {
 
 // crashingApp is the kvstore application, which kills its own process.
 type crashingApp struct {
-	*kvstore.App
+	*example.Application
 	point string
 	// txs is the number of transactions in the last block executed.
 	txs int
@@ -73,12 +71,12 @@ func (a *crashingApp) reach(point string, txs int) {
 
 func (a *crashingApp) PrepareProposal(ctx context.Context, r *abci.RequestPrepareProposal) (*abci.ResponsePrepareProposal, error) {
 	defer a.reach(beforeJournal, len(r.Txs))
-	return a.App.PrepareProposal(ctx, r)
+	return a.Application.PrepareProposal(ctx, r)
 }
 
 func (a *crashingApp) ProcessProposal(ctx context.Context, r *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
 	defer a.reach(beforeVote, len(r.Txs))
-	return a.App.ProcessProposal(ctx, r)
+	return a.Application.ProcessProposal(ctx, r)
 }
 
 func (a *crashingApp) FinalizeBlock(ctx context.Context, r *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
@@ -86,27 +84,29 @@ func (a *crashingApp) FinalizeBlock(ctx context.Context, r *abci.RequestFinalize
 	a.txs = len(r.Txs)
 	a.reach(beforeExecute, a.txs)
 	defer a.reach(beforeStore, a.txs)
-	return a.App.FinalizeBlock(ctx, r)
+	return a.Application.FinalizeBlock(ctx, r)
 }
 
 func (a *crashingApp) Commit(ctx context.Context, r *abci.RequestCommit) (*abci.ResponseCommit, error) {
 	a.reach(beforeCommit, a.txs)
 	defer a.reach(beforeIndex, a.txs)
-	return a.App.Commit(ctx, r)
+	return a.Application.Commit(ctx, r)
 }
 
 // Both validators are needed for a quorum, so the chain goes on only if the
 // victim takes up each height where it left off.
 func TestACrashAtEachPointOfAHeightLosesNothing(t *testing.T) {
-	net := testnettest.Start(t, testnettest.Options{Validators: 2, App: "kvstore", Lambda: 100 * time.Millisecond})
+	net := testnettest.New(t, testnettest.Options{Validators: 2, App: "kvstore", Lambda: 100 * time.Millisecond})
 	survivor, victim := net.Nodes[0], net.Nodes[1]
 	self, err := os.Executable()
 	require.NoError(t, err)
+	victim.Prefix, victim.Env = []string{self}, []string{crashVariable + "=" + nowhere}
+	net.Start()
 	var sent []types.Tx
 
 	for _, point := range []string{beforeJournal, beforeVote, beforeExecute, beforeStore, beforeCommit, beforeIndex, afterIndex} {
-		victim.Stop()
-		victim.Prefix, victim.Env = []string{self}, []string{crashVariable + "=" + point}
+		victim.Kill()
+		victim.Env = []string{crashVariable + "=" + point}
 		victim.Start()
 		testnettest.Eventually(t, "a crash: "+point, func() bool {
 			tx := types.Tx(fmt.Sprintf("key%d=%s", len(sent), point))
@@ -117,7 +117,7 @@ func TestACrashAtEachPointOfAHeightLosesNothing(t *testing.T) {
 		})
 		require.ErrorContains(t, victim.Wait(), "killed", point)
 
-		victim.Prefix, victim.Env = nil, nil
+		victim.Env = []string{crashVariable + "=" + nowhere}
 		victim.Start()
 		sent = append(sent, types.Tx(fmt.Sprintf("key%d=last", len(sent))))
 		net.RequireAgreement(set(t, survivor, fmt.Sprint("key", len(sent)-1), "last") + 1)

@@ -13,7 +13,6 @@ import (
 
 	"github.com/fairchain/fairchain/audit"
 	"github.com/fairchain/fairchain/internal/testnet/testnettest"
-	"github.com/fairchain/fairchain/internal/wallet"
 	"github.com/fairchain/fairchain/ledger"
 )
 
@@ -25,9 +24,9 @@ func runJSON[T any](t *testing.T, args ...string) (result T) {
 }
 
 // pay sends 25 from demo0 to demo1.
-func pay(t *testing.T, dir, rpc string) wallet.Receipt {
+func pay(t *testing.T, dir, rpc string) testnettest.Receipt {
 	t.Helper()
-	return runJSON[wallet.Receipt](t, "tx", "send", "demo0", "demo1", "25", "--home", dir, "--node", rpc)
+	return runJSON[testnettest.Receipt](t, "tx", "send", "demo0", "demo1", "25", "--home", dir, "--node", rpc)
 }
 
 func balance(t *testing.T, dir, rpc, name string) uint64 {

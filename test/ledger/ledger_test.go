@@ -17,7 +17,6 @@ import (
 
 	"github.com/fairchain/fairchain/internal/keyring"
 	"github.com/fairchain/fairchain/internal/testnet/testnettest"
-	"github.com/fairchain/fairchain/internal/wallet"
 	"github.com/fairchain/fairchain/ledger"
 )
 
@@ -61,7 +60,7 @@ func TestLedger(t *testing.T) {
 func (u user) testSend(t *testing.T) {
 	address := u.run(t, "keys", "add", "alice")
 	before := u.account(t, "demo0")
-	receipt := decoded[wallet.Receipt](t, u.run(t, "tx", "send", "demo0", "alice", "25", "--format", "json"))
+	receipt := decoded[testnettest.Receipt](t, u.run(t, "tx", "send", "demo0", "alice", "25", "--format", "json"))
 	require.Equal(t, "address  "+address+"\nbalance  25\nnonce    0", u.run(t, "query", "account", strings.ToUpper(address)))
 	require.Equal(t, before.Balance-26, u.account(t, "demo0").Balance)
 

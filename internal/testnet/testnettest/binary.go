@@ -60,6 +60,13 @@ func MustRun(t testing.TB, args ...string) string {
 	return stdout
 }
 
+// Receipt is what tests read of the output of `fairchain tx send --format json`.
+type Receipt struct {
+	Hash     string `json:"hash"`
+	Height   int64  `json:"height,string"`
+	Proposer string `json:"proposer"`
+}
+
 var moduleRoot = sync.OnceValues(func() (string, error) {
 	goMod, err := exec.Command("go", "env", "GOMOD").Output()
 	return filepath.Dir(strings.TrimSpace(string(goMod))), err
