@@ -13,8 +13,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/fairchain/fairchain/audit"
-	"github.com/fairchain/fairchain/internal/inspect"
-	"github.com/fairchain/fairchain/internal/report"
+	"github.com/fairchain/fairchain/cmd/fairchain/internal/inspect"
+	"github.com/fairchain/fairchain/cmd/fairchain/internal/report"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fairchain/fairchain/cmd/fairchain/internal/ceremony"
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/ceremony"
 	"github.com/fairchain/fairchain/internal/fields"
 	"github.com/fairchain/fairchain/internal/home"
 	"github.com/fairchain/fairchain/internal/keyfile"

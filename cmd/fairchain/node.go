@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/fairchain/fairchain/internal/gctune"
+	"github.com/fairchain/fairchain/cmd/fairchain/internal/gctune"
 	"github.com/fairchain/fairchain/internal/home"
 	"github.com/fairchain/fairchain/internal/testnet"
 	"github.com/fairchain/fairchain/node"

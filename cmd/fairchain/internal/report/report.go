@@ -16,8 +16,8 @@ import (
 	"unicode"
 
 	"github.com/fairchain/fairchain/audit"
+	"github.com/fairchain/fairchain/cmd/fairchain/internal/inspect"
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/inspect"
 )
 
 // Formats lists the formats. The first is for a terminal.

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/audit"
-	"github.com/fairchain/fairchain/internal/inspect"
+	"github.com/fairchain/fairchain/cmd/fairchain/internal/inspect"
 )
 
 const hostile = "=1+1;@x <script>alert(1)</script>\x1b[2J\n\u009b\u202e"

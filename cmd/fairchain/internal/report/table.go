@@ -11,7 +11,7 @@ import (
 	"golang.org/x/text/width"
 
 	"github.com/fairchain/fairchain/audit"
-	"github.com/fairchain/fairchain/internal/inspect"
+	"github.com/fairchain/fairchain/cmd/fairchain/internal/inspect"
 )
 
 const proseWidth = 100
