@@ -8,10 +8,10 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
-	"github.com/fairchain/fairchain/internal/abciconn"
 	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/kvstore"
 	"github.com/fairchain/fairchain/ledger"
+	"github.com/fairchain/fairchain/node/internal/abciconn"
+	"github.com/fairchain/fairchain/node/internal/kvstore"
 )
 
 // openApp connects to the embedded application, or else to the configured one.

@@ -14,8 +14,8 @@ import (
 	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus"
 	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/dashboard"
-	"github.com/fairchain/fairchain/internal/metrics"
+	"github.com/fairchain/fairchain/node/internal/dashboard"
+	"github.com/fairchain/fairchain/node/internal/metrics"
 	"github.com/fairchain/fairchain/rpc"
 )
 
