@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairchain/fairchain/internal/bench"
+	"github.com/fairchain/fairchain/scripts/bench/internal/bench"
 )
 
 func main() {

@@ -16,8 +16,8 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/node"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // With crashVariable set, the test binary is a node that dies at that point.

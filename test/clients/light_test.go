@@ -14,7 +14,7 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 func TestLightClient(t *testing.T) {

@@ -14,9 +14,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/node"
 	"github.com/fairchain/fairchain/p2p"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 func TestSuspendedValidatorRecoversWithoutARestart(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/audit"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/ledger"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // runJSON runs a command with --format json and decodes what it prints.

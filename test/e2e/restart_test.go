@@ -14,7 +14,7 @@ import (
 
 	"github.com/fairchain/fairchain/genesis"
 	"github.com/fairchain/fairchain/internal/home"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 func TestStoppingAndRestartingEverythingLosesNothing(t *testing.T) {

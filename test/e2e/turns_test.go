@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // A healthy chain never waits for λ, so a long one costs nothing and keeps a

@@ -18,7 +18,7 @@ import (
 	"github.com/fairchain/fairchain/audit"
 	"github.com/fairchain/fairchain/genesis"
 	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 type output struct {

@@ -20,7 +20,7 @@ import (
 	"github.com/fairchain/fairchain/genesis"
 	"github.com/fairchain/fairchain/internal/config"
 	"github.com/fairchain/fairchain/internal/keyring"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 const markup = `<img src=x onerror="document.title='run'">`

@@ -9,7 +9,7 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // alter serves a node's answers, with a pattern replaced in those to one method.

@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/ledger"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 	"github.com/fairchain/fairchain/test/internal/trial"
 )
 

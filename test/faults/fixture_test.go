@@ -12,7 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 var newFixture = flag.String("new-fixture", "", "makes TestOldDataOpens first write a fixture of this name, such as v2")

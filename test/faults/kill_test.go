@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 	"github.com/fairchain/fairchain/test/internal/trial"
 )
 

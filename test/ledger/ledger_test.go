@@ -16,8 +16,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fairchain/fairchain/internal/keyring"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/ledger"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // user runs commands in a testnet's home, against its first node.

@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/internal/load"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // requireLoad runs the generator on every node, and checks its count against the full blocks.

@@ -23,8 +23,8 @@ import (
 	"github.com/fairchain/fairchain/internal/config"
 	"github.com/fairchain/fairchain/internal/pb/consensuspb"
 	"github.com/fairchain/fairchain/internal/pb/mempoolpb"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/p2p"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // A bulk flood sends floodBytes, so a node that kept it would pass memoryBound.

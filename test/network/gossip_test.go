@@ -9,8 +9,8 @@ import (
 	"github.com/fairchain/fairchain/internal/config"
 	"github.com/fairchain/fairchain/internal/keyring"
 	"github.com/fairchain/fairchain/internal/testnet"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/ledger"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // account signs consecutive transfers from one of the testnet's funded keys.

@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/internal/pb/p2ppb"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/p2p"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // controlLane follows the lanes that p2p exports.

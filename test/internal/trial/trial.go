@@ -25,8 +25,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/internal/keyring"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/ledger"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 const (

@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
-	"github.com/fairchain/fairchain/internal/testnet/testnettest"
 	"github.com/fairchain/fairchain/p2p"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
 // Witness is a silent peer that remembers every signature it is sent, across

@@ -11,7 +11,6 @@ import (
 	cometconfig "github.com/cometbft/cometbft/config"
 	"github.com/pelletier/go-toml/v2"
 	"github.com/stretchr/testify/require"
-
 )
 
 func TestPlanAlternatesTheSystems(t *testing.T) {
