@@ -8,7 +8,7 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
-	"github.com/fairchain/fairchain/internal/config"
+	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/ledger"
 	"github.com/fairchain/fairchain/node/internal/abciconn"
 	"github.com/fairchain/fairchain/node/internal/kvstore"

@@ -17,7 +17,7 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
-	"github.com/fairchain/fairchain/internal/home"
+	"github.com/fairchain/fairchain/internal/ops/home"
 )
 
 // Config describes a node.

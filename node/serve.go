@@ -13,7 +13,7 @@ import (
 	"github.com/fairchain/fairchain/audit"
 	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus"
-	"github.com/fairchain/fairchain/internal/config"
+	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/node/internal/dashboard"
 	"github.com/fairchain/fairchain/node/internal/metrics"
 	"github.com/fairchain/fairchain/rpc"

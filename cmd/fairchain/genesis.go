@@ -11,9 +11,9 @@ import (
 	"github.com/fairchain/fairchain/cmd/fairchain/internal/ceremony"
 	"github.com/fairchain/fairchain/genesis"
 	"github.com/fairchain/fairchain/internal/fields"
-	"github.com/fairchain/fairchain/internal/home"
 	"github.com/fairchain/fairchain/internal/keyfile"
-	"github.com/fairchain/fairchain/internal/keyring"
+	"github.com/fairchain/fairchain/internal/ops/home"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
 	"github.com/fairchain/fairchain/internal/textfile"
 )
 

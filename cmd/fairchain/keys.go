@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairchain/fairchain/internal/keyring"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
 	"github.com/fairchain/fairchain/internal/textfile"
 	"github.com/fairchain/fairchain/ledger"
 )

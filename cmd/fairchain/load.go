@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairchain/fairchain/internal/keyring"
-	"github.com/fairchain/fairchain/internal/load"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
+	"github.com/fairchain/fairchain/internal/ops/load"
 	"github.com/fairchain/fairchain/ledger"
 )
 

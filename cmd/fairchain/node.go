@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fairchain/fairchain/cmd/fairchain/internal/gctune"
-	"github.com/fairchain/fairchain/internal/home"
-	"github.com/fairchain/fairchain/internal/testnet"
+	"github.com/fairchain/fairchain/internal/ops/home"
+	"github.com/fairchain/fairchain/internal/ops/testnet"
 	"github.com/fairchain/fairchain/node"
 )
 

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/fairchain/fairchain/internal/keyring"
-	"github.com/fairchain/fairchain/internal/nodeclient"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
+	"github.com/fairchain/fairchain/internal/ops/nodeclient"
 	"github.com/fairchain/fairchain/ledger"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fairchain/fairchain/cmd/fairchain/internal/wallet"
-	"github.com/fairchain/fairchain/internal/keyring"
-	"github.com/fairchain/fairchain/internal/nodeclient"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
+	"github.com/fairchain/fairchain/internal/ops/nodeclient"
 )
 
 // offlineFee stands in for a minimum that cannot be asked for. It is a testnet's.

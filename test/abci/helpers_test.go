@@ -14,7 +14,7 @@ import (
 	"github.com/cometbft/cometbft/libs/log"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/config"
+	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/keyring"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/home"
+	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 

@@ -17,7 +17,7 @@ import (
 
 	"github.com/fairchain/fairchain/audit"
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/config"
+	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 

@@ -11,7 +11,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/config"
+	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/ledger"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 	"github.com/fairchain/fairchain/test/internal/trial"

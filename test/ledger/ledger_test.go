@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/fairchain/fairchain/internal/keyring"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
 	"github.com/fairchain/fairchain/ledger"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )

@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/load"
+	"github.com/fairchain/fairchain/internal/ops/load"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 

@@ -20,7 +20,7 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/config"
+	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/internal/pb/consensuspb"
 	"github.com/fairchain/fairchain/internal/pb/mempoolpb"
 	"github.com/fairchain/fairchain/p2p"

@@ -6,9 +6,9 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/keyring"
-	"github.com/fairchain/fairchain/internal/testnet"
+	"github.com/fairchain/fairchain/internal/ops/config"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
+	"github.com/fairchain/fairchain/internal/ops/testnet"
 	"github.com/fairchain/fairchain/ledger"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/fairchain/fairchain/internal/config"
+	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 

@@ -17,9 +17,9 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/home"
-	"github.com/fairchain/fairchain/internal/testnet"
+	"github.com/fairchain/fairchain/internal/ops/config"
+	"github.com/fairchain/fairchain/internal/ops/home"
+	"github.com/fairchain/fairchain/internal/ops/testnet"
 )
 
 // Node is one node of a test's network, running or not.

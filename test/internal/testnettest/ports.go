@@ -6,7 +6,7 @@ import (
 	"net"
 	"testing"
 
-	"github.com/fairchain/fairchain/internal/testnet"
+	"github.com/fairchain/fairchain/internal/ops/testnet"
 )
 
 // Tests take ports from below the default ones and below the ephemeral ranges

@@ -20,10 +20,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/home"
 	"github.com/fairchain/fairchain/internal/keyfile"
-	"github.com/fairchain/fairchain/internal/testnet"
+	"github.com/fairchain/fairchain/internal/ops/config"
+	"github.com/fairchain/fairchain/internal/ops/home"
+	"github.com/fairchain/fairchain/internal/ops/testnet"
 	"github.com/fairchain/fairchain/p2p"
 )
 

@@ -24,7 +24,7 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/keyring"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
 	"github.com/fairchain/fairchain/ledger"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )

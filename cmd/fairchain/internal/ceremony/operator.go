@@ -5,10 +5,10 @@ import (
 	"fmt"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/home"
 	"github.com/fairchain/fairchain/internal/keyfile"
-	"github.com/fairchain/fairchain/internal/keyring"
+	"github.com/fairchain/fairchain/internal/ops/config"
+	"github.com/fairchain/fairchain/internal/ops/home"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
 )
 
 // Operator is what an operator says about their validator.

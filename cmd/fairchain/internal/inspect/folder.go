@@ -10,7 +10,7 @@ import (
 
 	"github.com/fairchain/fairchain/audit"
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/home"
+	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/store"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/fairchain/fairchain/audit"
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/nodeclient"
+	"github.com/fairchain/fairchain/internal/ops/nodeclient"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/fairchain/fairchain/internal/nodeclient"
+	"github.com/fairchain/fairchain/internal/ops/nodeclient"
 	"github.com/fairchain/fairchain/ledger"
 )
 

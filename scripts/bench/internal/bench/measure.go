@@ -17,8 +17,8 @@ import (
 	"github.com/btcsuite/btcd/btcec/v2/schnorr"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/fairchain/fairchain/internal/load"
-	"github.com/fairchain/fairchain/internal/nodeclient"
+	"github.com/fairchain/fairchain/internal/ops/load"
+	"github.com/fairchain/fairchain/internal/ops/nodeclient"
 )
 
 // The names of the figures.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fairchain/fairchain/internal/load"
+	"github.com/fairchain/fairchain/internal/ops/load"
 )
 
 const (

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/fairchain/fairchain/internal/fields"
-	"github.com/fairchain/fairchain/internal/home"
-	"github.com/fairchain/fairchain/internal/nodeclient"
+	"github.com/fairchain/fairchain/internal/ops/home"
+	"github.com/fairchain/fairchain/internal/ops/nodeclient"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/home"
+	"github.com/fairchain/fairchain/internal/ops/config"
+	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/p2p"
 )
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/keyring"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
 	"github.com/fairchain/fairchain/ledger"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/keyring"
+	"github.com/fairchain/fairchain/internal/ops/keyring"
 	"github.com/fairchain/fairchain/internal/regions"
 )
 

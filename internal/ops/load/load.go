@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/fairchain/fairchain/internal/nodeclient"
+	"github.com/fairchain/fairchain/internal/ops/nodeclient"
 	"github.com/fairchain/fairchain/ledger"
 )
 

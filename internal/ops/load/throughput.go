@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/fairchain/fairchain/internal/nodeclient"
+	"github.com/fairchain/fairchain/internal/ops/nodeclient"
 )
 
 const (

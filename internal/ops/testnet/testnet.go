@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/home"
+	"github.com/fairchain/fairchain/internal/ops/config"
+	"github.com/fairchain/fairchain/internal/ops/home"
 )
 
 const (

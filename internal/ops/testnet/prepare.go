@@ -7,8 +7,8 @@ import (
 	"os"
 	"syscall"
 
-	"github.com/fairchain/fairchain/internal/config"
-	"github.com/fairchain/fairchain/internal/home"
+	"github.com/fairchain/fairchain/internal/ops/config"
+	"github.com/fairchain/fairchain/internal/ops/home"
 )
 
 // Request is what `fairchain testnet` was asked for.

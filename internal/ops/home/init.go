@@ -17,9 +17,9 @@ import (
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/config"
 	"github.com/fairchain/fairchain/internal/journal"
 	"github.com/fairchain/fairchain/internal/keyfile"
+	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/internal/textfile"
 )
 
