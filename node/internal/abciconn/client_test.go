@@ -257,3 +257,15 @@ func TestLocalLocking(t *testing.T) {
 		<-queried
 	}
 }
+
+type panickingApp struct{ abci.BaseApplication }
+
+func (panickingApp) FinalizeBlock(context.Context, *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+	panic("boom")
+}
+
+func TestAPanicInAConsensusCallIsAnErrorWithItsStack(t *testing.T) {
+	_, err := Local(panickingApp{}).FinalizeBlock(t.Context(), &abci.RequestFinalizeBlock{})
+	require.ErrorContains(t, err, "ABCI FinalizeBlock: the application panicked: boom")
+	require.ErrorContains(t, err, "panickingApp.FinalizeBlock")
+}
