@@ -13,7 +13,7 @@ import (
 
 	"github.com/cometbft/cometbft/types"
 
-	"github.com/fairchain/fairchain/internal/pb/auditpb"
+	"github.com/fairchain/fairchain/internal/base/pb/auditpb"
 )
 
 // formatVersion is that of records and checkpoints. It covers spanHeights and

@@ -12,7 +12,7 @@ import (
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/pb/auditpb"
+	"github.com/fairchain/fairchain/internal/base/pb/auditpb"
 )
 
 // Record is the outcome of one height. It is read-only.

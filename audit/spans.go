@@ -7,7 +7,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/fairchain/fairchain/internal/pb/auditpb"
+	"github.com/fairchain/fairchain/internal/base/pb/auditpb"
 )
 
 // spanHeights is the length of the shortest span.

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	example "github.com/cometbft/cometbft/abci/example/kvstore"
 	abcicli "github.com/cometbft/cometbft/abci/client"
+	example "github.com/cometbft/cometbft/abci/example/kvstore"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/sigs"
+	"github.com/fairchain/fairchain/internal/base/sigs"
 	"github.com/fairchain/fairchain/mempool"
 	"github.com/fairchain/fairchain/store"
 )

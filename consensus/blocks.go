@@ -11,7 +11,7 @@ import (
 
 	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus/hba"
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 	"github.com/fairchain/fairchain/p2p"
 )
 

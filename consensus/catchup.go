@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 const (

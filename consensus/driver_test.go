@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/consensus/hba"
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 func kinds(envelopes []*pb.Envelope) (found []hba.Kind) {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/fairchain/fairchain/consensus/hba"
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 // peer is what the driver knows of one link. Apart from address, it is all the

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/fairchain/fairchain/consensus/hba"
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 // Each peer's messages for later heights are kept within these bounds. The

@@ -2,7 +2,7 @@ package consensus
 
 import (
 	"github.com/fairchain/fairchain/consensus/hba"
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 // reportPosition runs every λ (rule 6, Recover).

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/fairchain/fairchain/consensus/hba"
-	"github.com/fairchain/fairchain/internal/journal"
+	"github.com/fairchain/fairchain/internal/base/journal"
 )
 
 // recallPrevious rebuilds the previous height from its stored commit, to hand

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/fairchain/fairchain/consensus/hba"
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 	"github.com/fairchain/fairchain/p2p"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"google.golang.org/protobuf/encoding/protowire"
 
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 
 	"github.com/cometbft/cometbft/types"
 
-	"github.com/fairchain/fairchain/internal/fields"
-	"github.com/fairchain/fairchain/internal/textfile"
+	"github.com/fairchain/fairchain/internal/base/fields"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
 // Mode selects how a height's proposer is chosen.

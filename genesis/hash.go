@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fairchain/fairchain/internal/fields"
+	"github.com/fairchain/fairchain/internal/base/fields"
 )
 
 // Hash identifies the chain: peers compare it, credentials are made over it and

@@ -7,7 +7,7 @@ import (
 
 	"github.com/cometbft/cometbft/crypto"
 
-	"github.com/fairchain/fairchain/internal/fields"
+	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/ledger/internal/merkle"
 )
 

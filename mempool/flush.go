@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/fairchain/fairchain/internal/pb/mempoolpb"
+	"github.com/fairchain/fairchain/internal/base/pb/mempoolpb"
 )
 
 const (

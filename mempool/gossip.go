@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/fairchain/fairchain/internal/pb/mempoolpb"
+	"github.com/fairchain/fairchain/internal/base/pb/mempoolpb"
 )
 
 const (

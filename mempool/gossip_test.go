@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/pb/mempoolpb"
+	"github.com/fairchain/fairchain/internal/base/pb/mempoolpb"
 )
 
 // The tests of gossip run on synctest's clock, so that neither a timeout nor a

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/fairchain/fairchain/internal/pb/mempoolpb"
+	"github.com/fairchain/fairchain/internal/base/pb/mempoolpb"
 )
 
 // A peer's transaction that the application refuses may only be early: its

@@ -6,8 +6,8 @@ import (
 
 	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus"
+	"github.com/fairchain/fairchain/internal/base/version"
 	"github.com/fairchain/fairchain/internal/ops/config"
-	"github.com/fairchain/fairchain/internal/version"
 	"github.com/fairchain/fairchain/mempool"
 	"github.com/fairchain/fairchain/p2p"
 )

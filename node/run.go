@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/fairchain/fairchain/internal/version"
+	"github.com/fairchain/fairchain/internal/base/version"
 	"github.com/fairchain/fairchain/mempool"
 	"github.com/fairchain/fairchain/node/internal/profiler"
 	"github.com/fairchain/fairchain/p2p"

@@ -14,7 +14,7 @@ import (
 	"github.com/cosmos/gogoproto/proto"
 	"github.com/libp2p/go-libp2p/core/crypto"
 
-	"github.com/fairchain/fairchain/internal/pb/p2ppb"
+	"github.com/fairchain/fairchain/internal/base/pb/p2ppb"
 )
 
 const (

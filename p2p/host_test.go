@@ -13,7 +13,7 @@ import (
 	cmtp2p "github.com/cometbft/cometbft/p2p"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/pb/p2ppb"
+	"github.com/fairchain/fairchain/internal/base/pb/p2ppb"
 )
 
 var someID = strings.Repeat("ab", 20)

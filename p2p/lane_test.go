@@ -14,7 +14,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/pb/p2ppb"
+	"github.com/fairchain/fairchain/internal/base/pb/p2ppb"
 )
 
 func TestEveryLaneKeepsOrderAndContent(t *testing.T) {

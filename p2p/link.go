@@ -13,7 +13,7 @@ import (
 
 	"github.com/libp2p/go-yamux/v5"
 
-	"github.com/fairchain/fairchain/internal/pb/p2ppb"
+	"github.com/fairchain/fairchain/internal/base/pb/p2ppb"
 )
 
 var (

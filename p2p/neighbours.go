@@ -12,7 +12,7 @@ import (
 
 	"github.com/cometbft/cometbft/crypto"
 
-	"github.com/fairchain/fairchain/internal/pb/p2ppb"
+	"github.com/fairchain/fairchain/internal/base/pb/p2ppb"
 )
 
 const (

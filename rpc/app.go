@@ -7,7 +7,7 @@ import (
 	ctypes "github.com/cometbft/cometbft/rpc/core/types"
 	cmtversion "github.com/cometbft/cometbft/version"
 
-	"github.com/fairchain/fairchain/internal/version"
+	"github.com/fairchain/fairchain/internal/base/version"
 	"github.com/fairchain/fairchain/ledger"
 	"github.com/fairchain/fairchain/rpc/internal/jsonrpc"
 )

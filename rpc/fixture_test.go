@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/coder/websocket"
-	"github.com/cometbft/cometbft/abci/example/kvstore"
 	abcicli "github.com/cometbft/cometbft/abci/client"
+	"github.com/cometbft/cometbft/abci/example/kvstore"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
@@ -27,7 +27,7 @@ import (
 	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus"
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/sigs"
+	"github.com/fairchain/fairchain/internal/base/sigs"
 	"github.com/fairchain/fairchain/mempool"
 	"github.com/fairchain/fairchain/p2p"
 	"github.com/fairchain/fairchain/store"

@@ -14,7 +14,7 @@ import (
 	cmtversion "github.com/cometbft/cometbft/version"
 	"github.com/go-faster/jx"
 
-	"github.com/fairchain/fairchain/internal/version"
+	"github.com/fairchain/fairchain/internal/base/version"
 	"github.com/fairchain/fairchain/p2p"
 	"github.com/fairchain/fairchain/rpc/internal/shape"
 	"github.com/fairchain/fairchain/store"

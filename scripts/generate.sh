@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Regenerates internal/pb from proto/. With --check, changes nothing and fails
+# Regenerates internal/base/pb from proto/. With --check, changes nothing and fails
 # if the committed code is out of date.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -14,15 +14,15 @@ export PATH=$tools/buf-$buf_version:$tools:$PATH
 out=$(mktemp -d)
 trap 'rm -rf "$out"' EXIT
 (cd proto && buf lint && buf generate --output "$out")
-generated=$out/github.com/fairchain/fairchain/internal/pb
+generated=$out/github.com/fairchain/fairchain/internal/base/pb
 
 if [ "${1:-}" = --check ]; then
-	diff -r "$generated" internal/pb || {
+	diff -r "$generated" internal/base/pb || {
 		echo "internal/pb is out of date: run scripts/generate.sh" >&2
 		exit 1
 	}
 else
-	rm -rf internal/pb
-	mkdir -p internal
-	cp -r "$generated" internal/pb
+	rm -rf internal/base/pb
+	mkdir -p internal/base
+	cp -r "$generated" internal/base/pb
 fi

@@ -11,7 +11,7 @@ import (
 
 	"github.com/google/renameio/v2"
 
-	"github.com/fairchain/fairchain/internal/textfile"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
 const (

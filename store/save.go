@@ -9,7 +9,7 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/syndtr/goleveldb/leveldb"
 
-	"github.com/fairchain/fairchain/internal/pb/storepb"
+	"github.com/fairchain/fairchain/internal/base/pb/storepb"
 	"github.com/fairchain/fairchain/store/internal/database"
 	"github.com/fairchain/fairchain/store/internal/index"
 )

@@ -8,7 +8,7 @@ import (
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	"github.com/cometbft/cometbft/types"
 
-	"github.com/fairchain/fairchain/internal/pb/storepb"
+	"github.com/fairchain/fairchain/internal/base/pb/storepb"
 	"github.com/fairchain/fairchain/store/internal/database"
 )
 

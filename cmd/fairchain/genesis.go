@@ -10,11 +10,11 @@ import (
 
 	"github.com/fairchain/fairchain/cmd/fairchain/internal/ceremony"
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/fields"
-	"github.com/fairchain/fairchain/internal/keyfile"
+	"github.com/fairchain/fairchain/internal/base/fields"
+	"github.com/fairchain/fairchain/internal/base/keyfile"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/internal/ops/keyring"
-	"github.com/fairchain/fairchain/internal/textfile"
 )
 
 func newGenesisCommand() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fairchain/fairchain/internal/base/textfile"
 	"github.com/fairchain/fairchain/internal/ops/keyring"
-	"github.com/fairchain/fairchain/internal/textfile"
 	"github.com/fairchain/fairchain/ledger"
 )
 

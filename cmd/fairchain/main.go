@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairchain/fairchain/internal/version"
+	"github.com/fairchain/fairchain/internal/base/version"
 )
 
 func commands() []*cobra.Command {

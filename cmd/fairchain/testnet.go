@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fairchain/fairchain/genesis"
+	"github.com/fairchain/fairchain/internal/base/regions"
 	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/internal/ops/testnet"
-	"github.com/fairchain/fairchain/internal/regions"
 )
 
 func newTestnetCommand() *cobra.Command {

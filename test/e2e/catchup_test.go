@@ -13,7 +13,7 @@ import (
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/stretchr/testify/require"
 
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 	"github.com/fairchain/fairchain/node"
 	"github.com/fairchain/fairchain/p2p"
 	"github.com/fairchain/fairchain/test/internal/testnettest"

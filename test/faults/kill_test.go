@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 	"github.com/fairchain/fairchain/test/internal/trial"
 )

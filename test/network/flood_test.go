@@ -20,9 +20,9 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
+	"github.com/fairchain/fairchain/internal/base/pb/consensuspb"
+	"github.com/fairchain/fairchain/internal/base/pb/mempoolpb"
 	"github.com/fairchain/fairchain/internal/ops/config"
-	"github.com/fairchain/fairchain/internal/pb/consensuspb"
-	"github.com/fairchain/fairchain/internal/pb/mempoolpb"
 	"github.com/fairchain/fairchain/p2p"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )

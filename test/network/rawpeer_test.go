@@ -14,7 +14,7 @@ import (
 	"github.com/libp2p/go-yamux/v5"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/pb/p2ppb"
+	"github.com/fairchain/fairchain/internal/base/pb/p2ppb"
 	"github.com/fairchain/fairchain/p2p"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/fairchain/fairchain/chain"
-	"github.com/fairchain/fairchain/internal/fields"
+	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/mempool"
 	"github.com/fairchain/fairchain/p2p"
 	"github.com/fairchain/fairchain/rpc"

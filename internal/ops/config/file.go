@@ -9,8 +9,8 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"github.com/fairchain/fairchain/internal/fields"
-	"github.com/fairchain/fairchain/internal/textfile"
+	"github.com/fairchain/fairchain/internal/base/fields"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
 const maxFileBytes = 1 << 20

@@ -13,7 +13,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/fairchain/fairchain/internal/fields"
+	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/p2p"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/gofrs/flock"
 
-	"github.com/fairchain/fairchain/internal/keyfile"
+	"github.com/fairchain/fairchain/internal/base/keyfile"
 	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/p2p"
 )

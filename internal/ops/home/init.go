@@ -17,10 +17,10 @@ import (
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/journal"
-	"github.com/fairchain/fairchain/internal/keyfile"
+	"github.com/fairchain/fairchain/internal/base/journal"
+	"github.com/fairchain/fairchain/internal/base/keyfile"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 	"github.com/fairchain/fairchain/internal/ops/config"
-	"github.com/fairchain/fairchain/internal/textfile"
 )
 
 // DefaultPower is the voting power of a validator that is not given one.

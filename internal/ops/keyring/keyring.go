@@ -11,8 +11,8 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/fairchain/fairchain/internal/fields"
-	"github.com/fairchain/fairchain/internal/textfile"
+	"github.com/fairchain/fairchain/internal/base/fields"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 	"github.com/fairchain/fairchain/ledger"
 )
 

@@ -13,11 +13,11 @@ import (
 	"github.com/cometbft/cometbft/crypto/ed25519"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/fields"
+	"github.com/fairchain/fairchain/internal/base/fields"
+	"github.com/fairchain/fairchain/internal/base/regions"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/internal/ops/home"
-	"github.com/fairchain/fairchain/internal/regions"
-	"github.com/fairchain/fairchain/internal/textfile"
 	"github.com/fairchain/fairchain/p2p"
 )
 

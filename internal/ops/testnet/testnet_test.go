@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/genesis"
+	"github.com/fairchain/fairchain/internal/base/regions"
 	"github.com/fairchain/fairchain/internal/ops/keyring"
-	"github.com/fairchain/fairchain/internal/regions"
 )
 
 func TestOptionsAreReadBackFromTheHomes(t *testing.T) {

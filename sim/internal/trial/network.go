@@ -4,7 +4,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/fairchain/fairchain/internal/regions"
+	"github.com/fairchain/fairchain/internal/base/regions"
 )
 
 // The delay between the parts of a partition, as in the paper.

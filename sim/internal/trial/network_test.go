@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/regions"
+	"github.com/fairchain/fairchain/internal/base/regions"
 )
 
 func draw(n Network, from, to int, now time.Duration) Samples {

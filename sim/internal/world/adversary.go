@@ -3,7 +3,7 @@ package world
 import (
 	"time"
 
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 // Behaviour is how a validator departs from the protocol.

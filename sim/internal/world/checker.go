@@ -7,7 +7,7 @@ import (
 
 	"github.com/fairchain/fairchain/consensus/hba"
 	"github.com/fairchain/fairchain/genesis"
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 // Violation is a broken promise.

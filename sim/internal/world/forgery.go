@@ -3,7 +3,7 @@ package world
 import (
 	"time"
 
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 // observe is told of each statement that an honest node signs. It is where the

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"time"
 
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 	"github.com/fairchain/fairchain/p2p"
 )
 

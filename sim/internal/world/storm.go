@@ -3,8 +3,8 @@ package world
 import (
 	"time"
 
-	"github.com/fairchain/fairchain/internal/journal"
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	"github.com/fairchain/fairchain/internal/base/journal"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 // storm is the time before healing, when the network and the machines fail.

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/fairchain/fairchain/consensus/hba"
-	pb "github.com/fairchain/fairchain/internal/pb/consensuspb"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 // tracef writes one line: the time in λ, the height, and what happened.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/syndtr/goleveldb/leveldb/storage"
 
-	"github.com/fairchain/fairchain/internal/textfile"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
 // Failure remembers the first error that made writing unsafe.

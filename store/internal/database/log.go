@@ -3,7 +3,7 @@ package database
 import (
 	"os"
 
-	"github.com/fairchain/fairchain/internal/quicksync"
+	"github.com/fairchain/fairchain/internal/base/quicksync"
 )
 
 const (

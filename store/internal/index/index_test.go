@@ -6,7 +6,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/fairchain/fairchain/internal/pb/storepb"
+	"github.com/fairchain/fairchain/internal/base/pb/storepb"
 )
 
 func TestMergingKeepsRunsFew(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/syndtr/goleveldb/leveldb"
 
-	"github.com/fairchain/fairchain/internal/pb/storepb"
+	"github.com/fairchain/fairchain/internal/base/pb/storepb"
 )
 
 const (

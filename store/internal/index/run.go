@@ -9,7 +9,7 @@ import (
 	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/util"
 
-	"github.com/fairchain/fairchain/internal/pb/storepb"
+	"github.com/fairchain/fairchain/internal/base/pb/storepb"
 	"github.com/fairchain/fairchain/store/internal/database"
 )
 

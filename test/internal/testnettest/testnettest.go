@@ -20,7 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/keyfile"
+	"github.com/fairchain/fairchain/internal/base/keyfile"
 	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/internal/ops/testnet"

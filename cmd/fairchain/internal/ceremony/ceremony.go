@@ -20,8 +20,8 @@ import (
 	"github.com/cometbft/cometbft/crypto/ed25519"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/fields"
-	"github.com/fairchain/fairchain/internal/keyfile"
+	"github.com/fairchain/fairchain/internal/base/fields"
+	"github.com/fairchain/fairchain/internal/base/keyfile"
 )
 
 // The format of each file, which is also its domain tag.

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/fields"
-	"github.com/fairchain/fairchain/internal/keyfile"
+	"github.com/fairchain/fairchain/internal/base/fields"
+	"github.com/fairchain/fairchain/internal/base/keyfile"
 )
 
 var names = []string{"alice", "bob", "carol"}

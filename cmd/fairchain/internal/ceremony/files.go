@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/fields"
-	"github.com/fairchain/fairchain/internal/textfile"
+	"github.com/fairchain/fairchain/internal/base/fields"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
 // Load reads a draft genesis, and commitment and reveal files in any order.

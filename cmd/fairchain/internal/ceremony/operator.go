@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/keyfile"
+	"github.com/fairchain/fairchain/internal/base/keyfile"
 	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/internal/ops/keyring"

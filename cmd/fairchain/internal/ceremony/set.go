@@ -14,7 +14,7 @@ import (
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/internal/fields"
+	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/ledger"
 	"github.com/fairchain/fairchain/p2p"
 )

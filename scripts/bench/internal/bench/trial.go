@@ -13,7 +13,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/fairchain/fairchain/internal/fields"
+	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/internal/ops/nodeclient"
 )

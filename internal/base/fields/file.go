@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"io/fs"
 
-	"github.com/fairchain/fairchain/internal/textfile"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
 // ReadFile decodes a JSON file into target. Errors name the file.

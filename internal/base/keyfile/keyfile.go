@@ -11,7 +11,7 @@ import (
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/oasisprotocol/curve25519-voi/curve"
 
-	"github.com/fairchain/fairchain/internal/fields"
+	"github.com/fairchain/fairchain/internal/base/fields"
 )
 
 // Key is a public or private key as it stands in a file.

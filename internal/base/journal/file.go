@@ -8,8 +8,8 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/fairchain/fairchain/internal/quicksync"
-	"github.com/fairchain/fairchain/internal/textfile"
+	"github.com/fairchain/fairchain/internal/base/quicksync"
+	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
 // fileSize is the room that a new journal has for frames. The file grows past
