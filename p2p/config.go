@@ -36,6 +36,9 @@ type Config struct {
 	GenesisHash []byte
 	// Info is shown to peers. New fills in its ID and Address.
 	Info NodeInfo
+	// Features name what this node accepts beyond the messages of release 0.1.0.
+	// Peers read them with [Host.HasFeature].
+	Features []string
 	// Lambda is the chain's bound on message delay. Timeouts grow with it.
 	Lambda time.Duration
 	// DisablePEX stops the node from dialling its neighbours' neighbours, and
@@ -104,5 +107,5 @@ func (c Config) validate() error {
 		}
 		seen[peer.ID] = peer.HostPort
 	}
-	return nil
+	return checkFeatures(c.Features)
 }

@@ -108,6 +108,7 @@ func (h *Host) hello() *p2ppb.Hello {
 		Address:     info.Address,
 		RpcAddress:  info.RPCAddress,
 		TxIndex:     info.TxIndex,
+		Features:    h.cfg.Features,
 	}
 }
 
@@ -126,6 +127,9 @@ func (h *Host) exchangeHello(conn io.ReadWriter) (*p2ppb.Hello, error) {
 	case !bytes.Equal(theirs.GenesisHash, h.cfg.GenesisHash):
 		return nil, fmt.Errorf("%w: it has another genesis: hash %.32X of chain %.64q, against %X of chain %q here",
 			errIncompatible, theirs.GenesisHash, theirs.Network, h.cfg.GenesisHash, h.cfg.Info.Network)
+	}
+	if err := checkFeatures(theirs.Features); err != nil {
+		return nil, fmt.Errorf("%w: %w", errIncompatible, err)
 	}
 	return theirs, nil
 }

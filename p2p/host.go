@@ -106,7 +106,7 @@ func New(cfg Config) (*Host, error) {
 	}
 	if size := h.hello().Size(); size > maxHandshakeBytes {
 		h.Close()
-		return nil, fmt.Errorf("the moniker and addresses take %d bytes, and peers accept %d", size, maxHandshakeBytes)
+		return nil, fmt.Errorf("the moniker, addresses and features take %d bytes, and peers accept %d", size, maxHandshakeBytes)
 	}
 	return h, nil
 }

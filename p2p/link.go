@@ -26,6 +26,7 @@ type link struct {
 	host     *Host
 	peer     string
 	info     NodeInfo
+	features []string
 	ip       netip.Addr
 	listedAs string // the address that this node passes on, or ""
 	outbound bool
@@ -59,6 +60,7 @@ func newLink(h *Host, conn *tls.Conn, peer string, hello *p2ppb.Hello, outbound 
 			RPCAddress: hello.RpcAddress,
 			TxIndex:    hello.TxIndex,
 		},
+		features: hello.Features,
 		ip:       remoteIP(conn),
 		outbound: outbound,
 		since:    time.Now(),
