@@ -12,6 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/fairchain/fairchain/genesis"
 	"github.com/fairchain/fairchain/test/internal/testnettest"
 )
 
@@ -21,7 +22,7 @@ var newFixture = flag.String("new-fixture", "", "makes TestOldDataOpens first wr
 // for its account demo0, and the answers that it gave to some calls.
 const answersFile = "answers.json"
 
-// Every later version must open every fixture. Add new ones; never replace one.
+// Every later version must open and replay every fixture. Add new ones; never replace one.
 func TestOldDataOpens(t *testing.T) {
 	if *newFixture != "" {
 		writeFixture(t, filepath.Join("testdata", *newFixture+".zip"))
@@ -30,7 +31,9 @@ func TestOldDataOpens(t *testing.T) {
 	require.NoError(t, err)
 	require.NotEmpty(t, fixtures)
 	for _, fixture := range fixtures {
-		t.Run(filepath.Base(fixture), func(t *testing.T) { openFixture(t, fixture) })
+		name := filepath.Base(fixture)
+		t.Run(name, func(t *testing.T) { openFixture(t, fixture) })
+		t.Run(name+" replays", func(t *testing.T) { replayFixture(t, fixture) })
 	}
 }
 
@@ -78,9 +81,10 @@ func writeFixture(t *testing.T, path string) {
 	require.NoError(t, file.Close())
 }
 
-// openFixture unpacks over a new home, which brings the ports.
-func openFixture(t *testing.T, path string) {
-	node := testnettest.New(t, testnettest.Options{Validators: 1}).Nodes[0]
+// unpackFixture unpacks over a new home, which brings the ports.
+func unpackFixture(t *testing.T, path string) *testnettest.Net {
+	net := testnettest.New(t, testnettest.Options{Validators: 1})
+	node := net.Nodes[0]
 	require.NoError(t, os.RemoveAll(node.DataDir()))
 	archive, err := zip.OpenReader(path)
 	require.NoError(t, err)
@@ -94,9 +98,40 @@ func openFixture(t *testing.T, path string) {
 		require.NoError(t, err)
 		return os.WriteFile(filepath.Join(node.Home, name), data, 0o600)
 	}))
+	net.Genesis, err = genesis.Load(filepath.Join(node.Home, "config", "genesis.json"))
+	require.NoError(t, err)
+	return net
+}
 
+func openFixture(t *testing.T, path string) {
+	node := unpackFixture(t, path).Nodes[0]
 	node.Start()
-	encoded, err := fs.ReadFile(archive, answersFile)
+	requireOldAnswers(t, node)
+	require.NotEmpty(t, pay(t, node, node.Home))
+	require.NotContains(t, node.Log(), "the journal was lost")
+}
+
+// replayFixture executes the old blocks from the genesis in both ways: into an
+// application that has lost its state, and on a new node, which also judges them.
+func replayFixture(t *testing.T, path string) {
+	net := unpackFixture(t, path)
+	node, follower := net.Nodes[0], net.AddNode()
+	require.NoError(t, os.RemoveAll(filepath.Join(node.DataDir(), "ledger.db")))
+	net.Start()
+	require.Regexp(t, `replaying blocks into the application" height=1 `, node.Log())
+	requireOldAnswers(t, node)
+
+	last := node.Height()
+	net.RequireAgreement(last + 1)
+	for height := int64(1); height <= last; height++ {
+		results, err := follower.Client().BlockResults(t.Context(), &height)
+		require.NoError(t, err)
+		require.EqualValues(t, node.Block(height+1).AppHash, results.AppHash, "the app hash after height %d", height)
+	}
+}
+
+func requireOldAnswers(t *testing.T, node *testnettest.Node) {
+	encoded, err := os.ReadFile(filepath.Join(node.Home, answersFile))
 	require.NoError(t, err)
 	var answers map[string]any
 	require.NoError(t, json.Unmarshal(encoded, &answers))
@@ -106,8 +141,6 @@ func openFixture(t *testing.T, path string) {
 		node.Get(call, &got)
 		requireIncludes(t, want, got, call)
 	}
-	require.NotEmpty(t, pay(t, node, node.Home))
-	require.NotContains(t, node.Log(), "the journal was lost")
 }
 
 // requireIncludes compares JSON values, but lets later versions add fields.

@@ -38,7 +38,11 @@ func ModuleRoot(t testing.TB) string {
 // carries its standard error. The default home is an empty folder.
 func Run(t testing.TB, args ...string) (string, error) {
 	t.Helper()
-	binary := Binary(t)
+	return runBinary(t, Binary(t), args...)
+}
+
+func runBinary(t testing.TB, binary string, args ...string) (string, error) {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(context.Background(), Patience)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, binary, args...)
@@ -55,7 +59,13 @@ func Run(t testing.TB, args ...string) (string, error) {
 // MustRun is Run for a command that must succeed.
 func MustRun(t testing.TB, args ...string) string {
 	t.Helper()
-	stdout, err := Run(t, args...)
+	return MustRunBinary(t, Binary(t), args...)
+}
+
+// MustRunBinary is MustRun with the executable of any release.
+func MustRunBinary(t testing.TB, binary string, args ...string) string {
+	t.Helper()
+	stdout, err := runBinary(t, binary, args...)
 	require.NoError(t, err, "fairchain %s", strings.Join(args, " "))
 	return stdout
 }

@@ -1,6 +1,7 @@
 package testnettest
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -33,6 +34,8 @@ type Node struct {
 	Key     ed25519.PrivKey
 	Address crypto.Address
 
+	// Binary is the executable for the next start. By default it is this version's.
+	Binary string
 	// Prefix goes before the command, as in {"nsenter", "-t", pid, "-n"}. It must
 	// exec the node, so that signals reach it.
 	Prefix []string
@@ -51,6 +54,10 @@ func (n *Node) EditConfig(edit func(*config.Config)) {
 	n.t.Helper()
 	edit(&n.home.Config)
 	require.NoError(n.t, n.home.SaveConfig())
+	n.noteAddresses()
+}
+
+func (n *Node) noteAddresses() {
 	n.RPC, n.P2P = testnet.RPCURL(n.home.Config), config.HostPort(n.home.Config.P2P.Listen)
 }
 
@@ -64,7 +71,7 @@ func (n *Node) DataDir() string { return n.home.StoreDir() }
 func (n *Node) Launch(flags ...string) {
 	n.t.Helper()
 	require.False(n.t, n.Running(), "node%d is already running", n.Index)
-	command := slices.Concat(n.Prefix, []string{Binary(n.t), "start", "--home", n.Home}, flags)
+	command := slices.Concat(n.Prefix, []string{cmp.Or(n.Binary, Binary(n.t)), "start", "--home", n.Home}, flags)
 	var err error
 	n.process, err = testnet.StartProcess(command, n.Env, testnet.LogFile(n.home))
 	require.NoError(n.t, err)

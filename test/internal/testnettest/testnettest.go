@@ -8,6 +8,7 @@ package testnettest
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -43,6 +44,9 @@ type Options struct {
 	// of zero, set it in Genesis.
 	Lambda, EmptyBlockInterval, MinBlockInterval time.Duration
 	LinkDelay                                    time.Duration
+	// Binary, if set, is the executable that writes the homes and runs the nodes.
+	// An earlier release may refuse the files that Genesis and Config rewrite.
+	Binary string
 	// Genesis edits the genesis before any node starts.
 	Genesis func(*genesis.Doc)
 	// Config edits the settings of each node, added ones too, before it starts.
@@ -85,17 +89,30 @@ func New(t testing.TB, o Options) *Net {
 		EmptyBlockInterval: cmp.Or(o.EmptyBlockInterval, 50*time.Millisecond),
 		MinBlockInterval:   o.MinBlockInterval,
 	}
-	created, err := testnet.Create(t.TempDir(), options)
+	created, err := create(t, o.Binary, options)
 	require.NoError(t, err)
 	n := &Net{Dir: created.Dir, Genesis: created.Genesis, t: t, options: options, editConfig: o.Config}
 	t.Cleanup(n.cleanUp)
 	for _, h := range created.Nodes {
-		n.add(h)
+		n.add(h).Binary = o.Binary
 	}
 	if o.Genesis != nil {
 		n.EditGenesis(o.Genesis)
 	}
 	return n
+}
+
+func create(t testing.TB, binary string, o testnet.Options) (*testnet.Testnet, error) {
+	t.Helper()
+	dir := t.TempDir()
+	if binary == "" {
+		return testnet.Create(dir, o)
+	}
+	// These are the flags that every release has.
+	flags := fmt.Sprintf("--validators %d --base-port %d --app %s --link-delay %s --mode %s --lambda %s --empty-block-interval %s --min-block-interval %s",
+		o.Validators, o.BasePort, o.App, o.LinkDelay, o.HBA.Mode, o.HBA.Lambda, o.HBA.EmptyBlockInterval, o.HBA.MinBlockInterval)
+	MustRunBinary(t, binary, append([]string{"testnet", "--init-only", "--home", dir}, strings.Fields(flags)...)...)
+	return testnet.Load(dir)
 }
 
 func (n *Net) add(h *home.Home) *Node {
@@ -109,11 +126,10 @@ func (n *Net) add(h *home.Home) *Node {
 	node.Key, err = keyfile.Load(h.ValidatorKeyFile())
 	require.NoError(n.t, err)
 	node.Address = node.Key.PubKey().Address()
-	node.EditConfig(func(c *config.Config) {
-		if n.editConfig != nil {
-			n.editConfig(node.Index, c)
-		}
-	})
+	node.noteAddresses()
+	if n.editConfig != nil {
+		node.EditConfig(func(c *config.Config) { n.editConfig(node.Index, c) })
+	}
 	n.Nodes = append(n.Nodes, node)
 	return node
 }

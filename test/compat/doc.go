@@ -1,0 +1,2 @@
+// Package compat holds this version to what the releases in api/ have promised.
+package compat
