@@ -33,6 +33,8 @@ type Config struct {
 	DecodeBlock func([]byte) (*chain.Block, error)
 	// OnDecide, if set, is called after each height. It must not block.
 	OnDecide func(Decision)
+	// Lambda, unless it is zero, replaces the genesis's λ in this node's timers.
+	Lambda time.Duration
 	// StartWait is how long a node that has just started waits for validators that
 	// it has not seen yet, so that none loses a turn to a slow start.
 	StartWait time.Duration

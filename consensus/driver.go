@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
@@ -64,7 +65,7 @@ func New(config Config) (*Driver, error) {
 	}
 	d := &Driver{
 		config:     config,
-		lambda:     config.Genesis.HBA.Lambda,
+		lambda:     cmp.Or(config.Lambda, config.Genesis.HBA.Lambda),
 		domain:     domain{chainID: config.Genesis.ChainID, genesisHash: config.Genesis.Hash()},
 		inbox:      make(chan *input, inboxLength),
 		inboxRoom:  semaphore.NewWeighted(inboxBytes),

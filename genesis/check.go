@@ -14,8 +14,7 @@ import (
 // The upper limits keep sums of heights and multiples of timers from overflowing.
 const (
 	maxInitialHeight = 1 << 62
-	minLambda        = time.Millisecond
-	maxLambda        = time.Hour
+	maxCommitWait    = time.Minute
 	maxInterval      = 10 * 365 * 24 * time.Hour
 )
 
@@ -39,12 +38,14 @@ func (p Params) check() error {
 	switch {
 	case p.Mode != ModeHBA && p.Mode != ModeRBA:
 		return fmt.Errorf("hba.mode: want %q or %q, got %.64q", ModeHBA, ModeRBA, p.Mode)
-	case p.Lambda < minLambda || p.Lambda > maxLambda:
-		return fmt.Errorf("hba.lambda: must be from %s to %s, got %s", minLambda, maxLambda, p.Lambda)
+	case p.Lambda < MinLambda || p.Lambda > MaxLambda:
+		return fmt.Errorf("hba.lambda: must be from %s to %s, got %s", MinLambda, MaxLambda, p.Lambda)
 	case p.EmptyBlockInterval < 0 || p.EmptyBlockInterval > maxInterval:
 		return fmt.Errorf("hba.empty_block_interval: must be from 0s to %s, got %s", maxInterval, p.EmptyBlockInterval)
 	case p.MinBlockInterval < 0 || p.MinBlockInterval > maxInterval:
 		return fmt.Errorf("hba.min_block_interval: must be from 0s to %s, got %s", maxInterval, p.MinBlockInterval)
+	case p.CommitWait < 0 || p.CommitWait > maxCommitWait:
+		return fmt.Errorf("hba.commit_wait: must be from 0s to %s, got %s", maxCommitWait, p.CommitWait)
 	}
 	return nil
 }

@@ -33,6 +33,9 @@ type fileParams struct {
 	Lambda             fields.Duration `json:"lambda"`
 	EmptyBlockInterval fields.Duration `json:"empty_block_interval"`
 	MinBlockInterval   fields.Duration `json:"min_block_interval"`
+	// Release 0.1.0 refuses a field that it does not know, so a later field is
+	// written only if it is in use.
+	CommitWait fields.Duration `json:"commit_wait,omitempty"`
 }
 
 type fileValidator struct {
@@ -53,7 +56,23 @@ func defaultConsensusParams() types.ConsensusParams {
 }
 
 func writtenParams(p Params) fileParams {
-	return fileParams{p.Mode, fields.Duration(p.Lambda), fields.Duration(p.EmptyBlockInterval), fields.Duration(p.MinBlockInterval)}
+	return fileParams{
+		Mode:               p.Mode,
+		Lambda:             fields.Duration(p.Lambda),
+		EmptyBlockInterval: fields.Duration(p.EmptyBlockInterval),
+		MinBlockInterval:   fields.Duration(p.MinBlockInterval),
+		CommitWait:         fields.Duration(p.CommitWait),
+	}
+}
+
+func (p fileParams) params() Params {
+	return Params{
+		Mode:               p.Mode,
+		Lambda:             time.Duration(p.Lambda),
+		EmptyBlockInterval: time.Duration(p.EmptyBlockInterval),
+		MinBlockInterval:   time.Duration(p.MinBlockInterval),
+		CommitWait:         time.Duration(p.CommitWait),
+	}
 }
 
 // written fills in the defaults of a Doc that a program put together.
@@ -121,7 +140,7 @@ func (f file) marshal() ([]byte, error) {
 // doc checks the file and returns what it means.
 func (f file) doc() (*Doc, error) {
 	f.complete()
-	params := Params{f.HBA.Mode, time.Duration(f.HBA.Lambda), time.Duration(f.HBA.EmptyBlockInterval), time.Duration(f.HBA.MinBlockInterval)}
+	params := f.HBA.params()
 	validators, err := f.validators()
 	if err := errors.Join(f.checkIdentity(), params.check(), checkConsensusParams(f.ConsensusParams), err); err != nil {
 		return nil, err

@@ -33,7 +33,16 @@ type Params struct {
 	EmptyBlockInterval time.Duration
 	// MinBlockInterval is the least time between two heights.
 	MinBlockInterval time.Duration
+	// CommitWait is the longest that a pioneer waits for the previous height's
+	// late commits before it builds. Zero means that it does not wait.
+	CommitWait time.Duration
 }
+
+// The bounds on λ, in a genesis and in the setting that replaces it on one node.
+const (
+	MinLambda = time.Millisecond
+	MaxLambda = time.Hour
+)
 
 // DefaultParams returns the values of the "hba" fields that a file leaves out.
 // Chains depend on them, so they never change.
@@ -77,8 +86,8 @@ func Parse(data []byte) (*Doc, error) {
 	return f.doc()
 }
 
-// Marshal returns the text of a genesis file with every default spelt out. It
-// refuses a document that Parse would refuse.
+// Marshal returns the text of a genesis file, with the defaults that every
+// release knows spelt out. It refuses a document that Parse would refuse.
 func (d *Doc) Marshal() ([]byte, error) {
 	f := d.written()
 	if _, err := f.doc(); err != nil {

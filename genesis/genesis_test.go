@@ -80,6 +80,7 @@ func TestFilesAsPeopleSaveThemGiveTheSameChain(t *testing.T) {
 		"duration":           edited(t, `"500ms"`, `"0.5s"`),
 		"evidence age":       edited(t, `"172800000000000"`, `"48h"`),
 		"upper-case mode":    edited(t, `"mode": "hba"`, `"mode": "HBA"`),
+		"no commit wait":     edited(t, `"0s"`, `"0s", "commit_wait": "0s"`),
 		"defaults left out":  edited(t, clean[strings.Index(clean, `"initial_height"`):strings.Index(clean, `"validators"`)], ``),
 		"app state's layout": edited(t, `"address": "`+account+`", "balance": "100"`, `"balance":"100",  "address":"`+account+`"`),
 	} {
@@ -99,6 +100,7 @@ func TestEveryFieldChangesTheHash(t *testing.T) {
 	for _, edit := range [][2]string{
 		{"12:00:00Z", "12:00:01Z"}, {"12:00:00Z", "12:00:00.000000001Z"}, {"pinned", "Pinned"},
 		{`height": "1"`, `height": "2"`}, {`"mode": "hba"`, `"mode": "rba"`}, {"500ms", "501ms"}, {`"1s"`, `"0s"`}, {`"0s"`, `"1s"`},
+		{`"0s"`, `"0s", "commit_wait": "1s"`}, {`"0s"`, `"0s", "commit_wait": "2s"`},
 		{"22020096", "22020097"}, {`"-1"`, `"1"`}, {`"100000"`, `"5"`}, {"172800000000000", "5"}, {"1048576", "5"},
 		{`"app": "0"`, `"app": "1"`}, {`height": "0"`, `height": "1"`}, {`"authority": ""`, `"authority": "a"`},
 		{`"20"`, `"21"`}, {"bob", "Bob"}, {`,` + bob, ``},
@@ -121,6 +123,8 @@ func TestErrorsNameTheFileTheFieldAndTheCause(t *testing.T) {
 		{`"500ms"`, `"0s"`, `hba.lambda: must be from 1ms`},
 		{`"1s"`, `"-1s"`, `hba.empty_block_interval: must be from 0s`},
 		{`"0s"`, `"-1s"`, `hba.min_block_interval: must be from 0s`},
+		{`"0s"`, `"0s", "commit_wait": "-1s"`, `hba.commit_wait: must be from 0s to 1m0s`},
+		{`"0s"`, `"0s", "commit_wait": "61s"`, `hba.commit_wait: must be from 0s to 1m0s`},
 		{`"mode": "hba"`, `"mode": "pbft"`, `hba.mode: want "hba" or "rba"`},
 		{`"pinned"`, `""`, `chain_id: is missing`},
 		{`pinned`, strings.Repeat("x", 51), `chain_id: has 51 bytes`},
@@ -142,6 +146,19 @@ func TestErrorsNameTheFileTheFieldAndTheCause(t *testing.T) {
 		_, err := genesis.Load(path)
 		require.ErrorContains(t, err, path+": "+c.want)
 	}
+}
+
+func TestCommitWaitIsWrittenOnlyIfInUse(t *testing.T) {
+	doc := parse(t, []byte(clean))
+	text, err := doc.Marshal()
+	require.NoError(t, err)
+	require.NotContains(t, string(text), "commit_wait", "release 0.1.0 would refuse the file")
+
+	doc.HBA.CommitWait = 80 * time.Millisecond
+	text, err = doc.Marshal()
+	require.NoError(t, err)
+	require.Contains(t, string(text), `"commit_wait": "80ms"`)
+	require.Equal(t, doc, parse(t, text))
 }
 
 func TestMissingTimeIsTheSameOnEveryNode(t *testing.T) {

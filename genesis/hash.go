@@ -42,6 +42,12 @@ func (d *Doc) Hash() []byte {
 	} else {
 		h.put("bytes", string(f.AppState))
 	}
+
+	// A later field goes last, under its name and only if it is in use, so that
+	// a genesis without it keeps its hash.
+	if f.HBA.CommitWait != 0 {
+		h.put("commit_wait", int64(f.HBA.CommitWait))
+	}
 	return h.Sum(nil)
 }
 

@@ -31,7 +31,7 @@ func (p *parts) openHost() error {
 			RPCAddress: c.RPC.Listen,
 			TxIndex:    c.Indexed(),
 		},
-		Lambda:     p.genesis.HBA.Lambda,
+		Lambda:     p.lambda,
 		DisablePEX: !c.P2P.PEX,
 		MaxPeers:   cmp.Or(c.P2P.MaxPeers, -1), // In the file, 0 means none.
 		PeerRate:   c.P2P.PeerRate,

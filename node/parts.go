@@ -37,6 +37,7 @@ type parts struct {
 	logger       *slog.Logger
 	genesis      *genesis.Doc
 	genesisHash  []byte
+	lambda       time.Duration // this node's, which may not be the genesis's
 	nodeKey      ed25519.PrivKey
 	validatorKey ed25519.PrivKey // nil on a node that only follows
 
@@ -110,6 +111,7 @@ func (p *parts) readHome(c Config) (err error) {
 		return err
 	}
 	p.genesisHash = p.genesis.Hash()
+	p.lambda = cmp.Or(time.Duration(p.home.Config.Consensus.Lambda), p.genesis.HBA.Lambda)
 	return nil
 }
 
@@ -206,6 +208,7 @@ func (p *parts) openDriver() (err error) {
 		Network:   p.host,
 		Journal:   p.journal,
 		OnDecide:  p.decided,
+		Lambda:    p.lambda,
 		StartWait: time.Duration(p.home.Config.Consensus.StartWait),
 		Logger:    p.logger,
 	})

@@ -80,7 +80,10 @@ func (p *parts) logStart() {
 		}
 	}
 	p.logger.Info("node started", "version", version.Fairchain, "chain", p.genesis.ChainID, "height", p.store.Height(),
-		"role", role, "id", p.host.ID(), "p2p", p.host.Info().Address, "rpc", p.rpcAddress())
+		"role", role, "id", p.host.ID(), "p2p", p.host.Info().Address, "rpc", p.rpcAddress(), "lambda", p.lambda)
+	if p.lambda != p.genesis.HBA.Lambda {
+		p.logger.Info("consensus.lambda replaces the genesis's lambda on this node", "lambda", p.lambda, "genesis_lambda", p.genesis.HBA.Lambda)
+	}
 	if start := p.genesis.GenesisTime; time.Now().Before(start) {
 		p.logger.Info("waiting for the genesis time", "until", start)
 	}

@@ -28,6 +28,7 @@ var settingFlags = map[string]string{
 	"p2p.laddr":            "address at which peers connect",
 	"p2p.external_address": "address that peers are told, if it is not p2p.laddr",
 	"p2p.persistent_peers": "ID@HOST:PORT of each peer, separated by commas",
+	"consensus.lambda":     "replaces the genesis's bound on message delay on this node",
 	"consensus.start_wait": "how long to wait for the other validators",
 }
 

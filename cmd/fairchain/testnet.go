@@ -60,6 +60,7 @@ func addProtocolFlags(cmd *cobra.Command) func() genesis.Params {
 	cmd.Flags().DurationVar(&p.Lambda, "lambda", p.Lambda, "bound on message delay")
 	cmd.Flags().DurationVar(&p.EmptyBlockInterval, "empty-block-interval", p.EmptyBlockInterval, "wait before an empty block; 0s for none")
 	cmd.Flags().DurationVar(&p.MinBlockInterval, "min-block-interval", p.MinBlockInterval, "least time between two blocks")
+	cmd.Flags().DurationVar(&p.CommitWait, "commit-wait", p.CommitWait, "longest that a pioneer waits for late commits; 0s for no wait")
 	return func() genesis.Params {
 		p.Mode = genesis.Mode(*mode)
 		return p

@@ -144,3 +144,14 @@ func TestLinkDelayAndMinBlockIntervalSpaceTheBlocks(t *testing.T) {
 		net.Stop()
 	}
 }
+
+// At the genesis's λ, the turn of a validator that never starts would take hours.
+func TestLambdaSettingReplacesTheGenesisValue(t *testing.T) {
+	t.Parallel()
+	net := testnettest.New(t, testnettest.Options{App: "kvstore", Lambda: time.Hour})
+	for _, node := range net.Nodes[:3] {
+		node.Start("--consensus.lambda", "100ms")
+	}
+	net.Nodes[0].WaitHeight(5)
+	require.Contains(t, net.Nodes[0].Log(), "lambda=100ms genesis_lambda=1h0m0s")
+}

@@ -79,7 +79,7 @@ func dropCometBFTSettings(tree map[string]any) (dropped []string, err error) {
 func checkRemainder(section string, table map[string]any) error {
 	for _, name := range slices.Sorted(maps.Keys(table)) {
 		switch section + "." + name {
-		case ".hba", "consensus.mode", "consensus.lambda", "consensus.empty_block_interval", "consensus.min_block_interval":
+		case ".hba", "consensus.mode", "consensus.empty_block_interval", "consensus.min_block_interval", "consensus.commit_wait":
 			return fmt.Errorf(`%s: belongs in the genesis file's "hba" object, as all validators must share it`, strings.TrimPrefix(section+"."+name, "."))
 		}
 		if section == "statesync" || section == "blocksync" || section == "instrumentation" {

@@ -84,7 +84,9 @@ type Mempool struct {
 // Consensus is the [consensus] section.
 type Consensus struct {
 	ProposalBytes int64           `toml:"max_proposal_bytes" comment:"The most transaction bytes that this node takes from its mempool for one block."`
-	StartWait     fields.Duration `toml:"start_wait" comment:"How long a starting node waits for the other validators before it counts them absent.\nThe protocol's own timing is in the genesis file."`
+	StartWait     fields.Duration `toml:"start_wait" comment:"How long a starting node waits for the other validators before it counts them absent.\nThe protocol's own timing is in the genesis file.\nTo replace its lambda on this node, add a line such as lambda = \"2s\"."`
+	// Lambda is written only if it is set, because release 0.1.0 refuses it.
+	Lambda fields.Duration `toml:"lambda,omitempty" comment:"Replaces the genesis's lambda on this node."`
 }
 
 // Storage is the [storage] section.

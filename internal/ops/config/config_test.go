@@ -29,6 +29,7 @@ func TestSavedFileLoadsUnchanged(t *testing.T) {
 	for _, moniker := range []string{"plain", `it's`, `"quoted" \ <b>`, "two\nlines"} {
 		want := Default()
 		want.Moniker = moniker
+		want.Consensus.Lambda = fields.Duration(time.Second)
 		want.RPC.CORSOrigins = []string{"https://a.example", "*"}
 		want.P2P.LinkDelays = map[string]fields.Duration{peerID: fields.Duration(time.Millisecond)}
 		path := filepath.Join(t.TempDir(), "config.toml")
@@ -38,6 +39,12 @@ func TestSavedFileLoadsUnchanged(t *testing.T) {
 		require.Equal(t, want, got)
 		require.Empty(t, ignored)
 	}
+}
+
+func TestUnsetLambdaIsNotWritten(t *testing.T) {
+	text, err := toml.Marshal(Default())
+	require.NoError(t, err)
+	require.NotRegexp(t, `(?m)^lambda`, string(text), "release 0.1.0 would refuse the file")
 }
 
 func TestRPCListensOnLoopbackByDefault(t *testing.T) {
@@ -81,7 +88,10 @@ func TestErrorsNameTheFileTheSettingAndTheCause(t *testing.T) {
 	for text, want := range map[string]string{
 		"[p2p]\npersistent_peer = ''":             `p2p.persistent_peer: unknown field; did you mean "persistent_peers"?`,
 		"[mempol]\nsize = 1":                      `mempol: unknown field; did you mean "mempool"?`,
-		"[consensus]\nlambda = '1s'":              `consensus.lambda: belongs in the genesis file`,
+		"[consensus]\ncommit_wait = '1s'":         `consensus.commit_wait: belongs in the genesis file`,
+		"[consensus]\nlambda = '1us'":             `consensus.lambda: must be from 1ms to 1h0m0s`,
+		"[consensus]\nlambda = '2h'":              `consensus.lambda: must be from 1ms to 1h0m0s`,
+		"[consensus]\nlambda = 2":                 `consensus.lambda: want a duration with its unit`,
 		"[statesync]\nenabel = true":              `statesync.enabel: unknown field`,
 		"[mempool]\nsize = 0":                     `mempool.size: must be from 1`,
 		"[mempool]\nsize = 1.5":                   `mempool.size: want a whole number`,

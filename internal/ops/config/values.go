@@ -13,6 +13,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/fairchain/fairchain/genesis"
 	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/p2p"
 )
@@ -48,6 +49,9 @@ func (c Config) Validate() error {
 	check("mempool.cache_size", within(c.Mempool.CacheSize, 0, math.MaxInt32))
 	check("consensus.max_proposal_bytes", within(c.Consensus.ProposalBytes, 1, 100<<20))
 	check("consensus.start_wait", lasts(c.Consensus.StartWait, 0, 24*time.Hour))
+	if c.Consensus.Lambda != 0 {
+		check("consensus.lambda", lasts(c.Consensus.Lambda, genesis.MinLambda, genesis.MaxLambda))
+	}
 	check("storage.retain_blocks", within(c.Storage.RetainBlocks, 0, 1<<62))
 	check("tx_index.indexer", oneOf(c.TxIndex.Indexer, "kv", "null"))
 	return errors.Join(errs...)

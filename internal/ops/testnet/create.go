@@ -57,7 +57,8 @@ func (o Options) check() error {
 
 // flagNames turns the genesis fields in an error into the flags that set them.
 var flagNames = strings.NewReplacer("hba.mode:", "--mode:", "hba.lambda:", "--lambda",
-	"hba.empty_block_interval:", "--empty-block-interval", "hba.min_block_interval:", "--min-block-interval")
+	"hba.empty_block_interval:", "--empty-block-interval", "hba.min_block_interval:", "--min-block-interval",
+	"hba.commit_wait:", "--commit-wait")
 
 func design(o Options) (*blueprint, error) {
 	if err := o.check(); err != nil {

@@ -51,6 +51,7 @@ func (o Options) flags() [][2]string {
 		{"lambda", o.HBA.Lambda.String()},
 		{"empty-block-interval", o.HBA.EmptyBlockInterval.String()},
 		{"min-block-interval", o.HBA.MinBlockInterval.String()},
+		{"commit-wait", o.HBA.CommitWait.String()},
 		{"link-delay", o.LinkDelay.String()},
 		{"regions", strconv.FormatBool(o.Regions)},
 	}

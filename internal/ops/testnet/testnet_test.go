@@ -16,7 +16,7 @@ import (
 func TestOptionsAreReadBackFromTheHomes(t *testing.T) {
 	o := Options{
 		Validators: 3, BasePort: 20000, App: "kvstore", LinkDelay: time.Millisecond, Regions: true,
-		HBA: genesis.Params{Mode: genesis.ModeRBA, Lambda: time.Second, MinBlockInterval: time.Minute},
+		HBA: genesis.Params{Mode: genesis.ModeRBA, Lambda: time.Second, MinBlockInterval: time.Minute, CommitWait: time.Second},
 	}
 	net, err := Create(t.TempDir(), o)
 	require.NoError(t, err)
@@ -42,6 +42,7 @@ func TestBadOptionsWriteNothing(t *testing.T) {
 		"--validators must be from 1 to 128, got 129": func(o *Options) { o.Validators = 129 },
 		"--base-port must be from 1 to 65504":         func(o *Options) { o.BasePort = 65505 },
 		"--lambda must be from 1ms":                   func(o *Options) { o.HBA.Lambda = 0 },
+		"--commit-wait must be from 0s":               func(o *Options) { o.HBA.CommitWait = -1 },
 		"--link-delay must be from 0s":                func(o *Options) { o.LinkDelay = -1 },
 	} {
 		o := DefaultOptions()

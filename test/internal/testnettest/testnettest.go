@@ -43,7 +43,7 @@ type Options struct {
 	// Lambda defaults to 500 ms and EmptyBlockInterval to 50 ms. For an interval
 	// of zero, set it in Genesis.
 	Lambda, EmptyBlockInterval, MinBlockInterval time.Duration
-	LinkDelay                                    time.Duration
+	CommitWait, LinkDelay                        time.Duration
 	// Binary, if set, is the executable that writes the homes and runs the nodes.
 	// An earlier release may refuse the files that Genesis and Config rewrite.
 	Binary string
@@ -88,6 +88,7 @@ func New(t testing.TB, o Options) *Net {
 		Lambda:             cmp.Or(o.Lambda, options.HBA.Lambda),
 		EmptyBlockInterval: cmp.Or(o.EmptyBlockInterval, 50*time.Millisecond),
 		MinBlockInterval:   o.MinBlockInterval,
+		CommitWait:         o.CommitWait,
 	}
 	created, err := create(t, o.Binary, options)
 	require.NoError(t, err)
