@@ -165,7 +165,8 @@ func (m *Mempool) admit(c *candidate) Result {
 	if err := m.fitsBlock(c.tx, response.GasWanted); err != nil {
 		return Result{Err: err}
 	}
-	m.announce = m.announce || m.queue.len() == 0
+	m.announced = m.announced && m.queue.len() > 0
+	m.changes.Add(1)
 	m.queue.push(&entry{tx: c.tx, key: c.key, gas: max(0, response.GasWanted), source: c.source})
 	return Result{Response: response}
 }
@@ -231,8 +232,8 @@ var errNoResponse = errors.New("application gave no response to CheckTx")
 func (m *Mempool) publish(source string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.announce {
-		m.announce = false
+	if !m.announced {
+		m.announced = true
 		signal(m.available)
 	}
 	if gossip := m.gossip.Load(); gossip != nil {

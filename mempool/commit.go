@@ -39,10 +39,14 @@ func (m *Mempool) Update(height int64, hashes []types.TxKey, results []*abci.Exe
 	m.Resume(height - 1)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.height = height
+	m.height, m.announced = height, false
+	pending := m.queue.len()
 	for i, key := range hashes {
 		m.queue.remove(key)
 		m.history.record(key, height, results[i].GetCode() != abci.CodeTypeOK)
+	}
+	if m.queue.len() < pending {
+		m.changes.Add(1)
 	}
 	m.restartRecheck()
 	m.signalChange()
@@ -125,51 +129,4 @@ func (m *Mempool) recheckNext() {
 			m.cfg.OnEvict(e.key, response)
 		}
 	}
-}
-
-// Reap returns the oldest transactions that fit in maxBytes of block data and
-// in maxGas, each negative for no limit. They stay in the pool. All have passed
-// CheckTx since the last commit: Reap rechecks those that it needs and the
-// background has not reached. It must not be called between Lock and Unlock.
-func (m *Mempool) Reap(maxBytes, maxGas int64) types.Txs {
-	m.gate.Lock()
-	defer m.gate.Unlock()
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	block := selection{bytesLeft: maxBytes, gasLeft: maxGas}
-	for m.fill(&block) {
-		m.mu.Unlock()
-		m.recheckNext()
-		m.mu.Lock()
-	}
-	return block.txs
-}
-
-// selection is a block's worth of transactions in the making.
-type selection struct {
-	txs                types.Txs
-	seq                uint64 // of the last one
-	bytesLeft, gasLeft int64  // negative for no limit
-}
-
-// fill adds transactions until the block is full or the pool exhausted, or
-// until it meets one that needs a recheck, which it reports.
-func (m *Mempool) fill(block *selection) (unchecked bool) {
-	for e := range m.queue.after(block.seq) {
-		size := sizeInBlock(e.tx)
-		if exceeds(size, block.bytesLeft) || exceeds(e.gas, block.gasLeft) {
-			return false
-		}
-		if m.recheck.pending() && e.seq > m.recheck.done {
-			return true
-		}
-		block.txs, block.seq = append(block.txs, e.tx), e.seq
-		if block.bytesLeft >= 0 {
-			block.bytesLeft -= size
-		}
-		if block.gasLeft >= 0 {
-			block.gasLeft -= e.gas
-		}
-	}
-	return false
 }

@@ -54,6 +54,7 @@ type Mempool struct {
 	failure error // of the application, or ErrClosed
 
 	settling atomic.Bool // a goroutine is about to run settle
+	changes  atomic.Uint64
 
 	mu                   sync.Mutex
 	queue                queue
@@ -61,7 +62,7 @@ type Mempool struct {
 	height               int64
 	blockBytes, blockGas int64         // what a block can hold; negative for no limit
 	changed              chan struct{} // see nextChange
-	announce             bool          // Available is owed a signal
+	announced            bool          // Available has signalled since the last block, and since the pool was empty
 }
 
 // New returns an empty mempool.
@@ -115,7 +116,14 @@ func (m *Mempool) SizeBytes() int64 {
 // Pending reports whether any transaction waits for a block.
 func (m *Mempool) Pending() bool { return m.Size() > 0 }
 
-// Available signals when the pool stops being empty. Signals do not pile up.
+// Changes returns a counter of the reasons to expect more of the next proposals
+// than of the last. It rises when a transaction is admitted, when a block takes
+// a pending one, and when this node's application newly leaves some out of a
+// proposal while others behind them have yet to be offered.
+func (m *Mempool) Changes() uint64 { return m.changes.Load() }
+
+// Available signals when the pool stops being empty, and at the first admission
+// after each block. Signals do not pile up.
 func (m *Mempool) Available() <-chan struct{} { return m.available }
 
 // Txs returns the oldest pending transactions, at most limit of them unless

@@ -103,6 +103,18 @@ func TestAvailableSignalsWhenThePoolStopsBeingEmpty(t *testing.T) {
 	}
 }
 
+func TestAvailableSignalsTheFirstAdmissionAfterEachBlock(t *testing.T) {
+	p := newPool(t, Config{})
+	for _, round := range []types.Txs{texts("a", "b"), texts("c", "d")} {
+		p.mustAdd(round[0])
+		require.Len(t, p.Available(), 1)
+		<-p.Available()
+		p.mustAdd(round[1])
+		p.commit()
+		require.Empty(t, p.Available())
+	}
+}
+
 func TestRecheckEvictsWhatABlockMadeInvalid(t *testing.T) {
 	evicted := make(chan types.TxKey, 10)
 	p := newPool(t, Config{OnEvict: func(key types.TxKey, _ *abci.ResponseCheckTx) { evicted <- key }})

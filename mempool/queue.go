@@ -15,6 +15,8 @@ type entry struct {
 	seq    uint64 // rises with each arrival, from 1
 	source string // the peer that sent it, or "" for a client
 	gone   bool
+	// leftOut is set once this node's application has passed it over for a proposal.
+	leftOut bool
 }
 
 // queue holds entries in order of arrival. A reader keeps its place as a
