@@ -12,7 +12,6 @@ import (
 	"sync"
 
 	abci "github.com/cometbft/cometbft/abci/types"
-	"github.com/cometbft/cometbft/types"
 
 	"github.com/fairchain/fairchain/ledger/internal/merkle"
 )
@@ -20,10 +19,6 @@ import (
 const (
 	appName    = "fairchain-ledger"
 	appVersion = 1 // rises when the same block would have another outcome
-
-	// maxProposed keeps a proposer from losing its turn to its own block: peers
-	// that gossip has not reached must verify every signature before they vote.
-	maxProposed = 1000
 )
 
 // App is the ledger as an ABCI application. CheckTx and Query may be called at
@@ -138,48 +133,6 @@ func (a *App) CheckTx(_ context.Context, req *abci.RequestCheckTx) (*abci.Respon
 		return &abci.ResponseCheckTx{Code: refused.code, Codespace: Codespace, Log: refused.log}, nil
 	}
 	return &abci.ResponseCheckTx{}, nil
-}
-
-// PrepareProposal keeps, in order, the transfers that will succeed and that fit.
-func (a *App) PrepareProposal(_ context.Context, req *abci.RequestPrepareProposal) (*abci.ResponsePrepareProposal, error) {
-	candidates := a.verdicts.decodeBlock(req.Txs[:min(len(req.Txs), maxProposed)])
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	d, room := a.newDraft(len(candidates)), req.MaxTxBytes
-	txs := make([][]byte, 0, len(candidates))
-	for i := range candidates {
-		c := &candidates[i]
-		size := types.ComputeProtoSizeForTxs([]types.Tx{c.tx})
-		if size > room {
-			continue
-		}
-		refused, err := d.apply(c)
-		if err != nil {
-			return nil, err
-		}
-		if refused == nil {
-			txs, room = append(txs, c.tx), room-size
-		}
-	}
-	return &abci.ResponsePrepareProposal{Txs: txs}, nil
-}
-
-// ProcessProposal rejects a block in which any transfer would fail.
-func (a *App) ProcessProposal(_ context.Context, req *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
-	candidates := a.verdicts.decodeBlock(req.Txs)
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	d := a.newDraft(len(candidates))
-	for i := range candidates {
-		refused, err := d.apply(&candidates[i])
-		if err != nil {
-			return nil, err
-		}
-		if refused != nil {
-			return &abci.ResponseProcessProposal{Status: abci.ResponseProcessProposal_REJECT}, nil
-		}
-	}
-	return &abci.ResponseProcessProposal{Status: abci.ResponseProcessProposal_ACCEPT}, nil
 }
 
 // FinalizeBlock makes the transfers and pays the proposer. Should a decided

@@ -100,18 +100,6 @@ func TestProposalKeepsWhatSucceedsAndFits(t *testing.T) {
 	require.Equal(t, [][]byte{first}, c.prepare(two-1, offered...))
 }
 
-func TestProposalIsCappedButLargerBlocksAreValid(t *testing.T) {
-	genesis := testGenesis()
-	genesis.Accounts[0].Balance = 1 << 20
-	c := newChain(t, genesis)
-	txs := make([][]byte, maxProposed+1)
-	for i := range txs {
-		txs[i] = c.preverified(Transfer{testChainID, alice.Address(), bob.Address(), 1, 2, uint64(i)})
-	}
-	require.Equal(t, txs[:maxProposed], c.prepare(1<<20, txs...))
-	require.True(t, c.accepts(txs...))
-}
-
 func TestBlockIsInvisibleUntilCommitted(t *testing.T) {
 	c := newChain(t, testGenesis())
 	tx := c.pay(alice, bob, 1, 0)

@@ -72,10 +72,48 @@ func (v *verdictCache) find(hash [sha256.Size]byte) *verdict {
 
 // decodeBlock decodes txs, and verifies on all cores the signatures that are new.
 func (v *verdictCache) decodeBlock(txs [][]byte) []candidate {
+	candidates := v.decodeAll(txs)
+	eachUnverified(candidates, func(c *candidate) { c.signed() })
+	return candidates
+}
+
+func (v *verdictCache) decodeAll(txs [][]byte) []candidate {
 	candidates := make([]candidate, len(txs))
-	var unknown []*candidate
 	for i, tx := range txs {
 		candidates[i] = v.decode(tx)
+	}
+	return candidates
+}
+
+// allSigned reports whether every candidate is a transfer that its sender
+// signed. It verifies no more signatures once it knows of a wrong one.
+func allSigned(candidates []candidate) bool {
+	if anyKnownWrong(candidates) {
+		return false
+	}
+	var wrong atomic.Bool
+	eachUnverified(candidates, func(c *candidate) {
+		if !wrong.Load() && !c.signed() {
+			wrong.Store(true)
+		}
+	})
+	// CheckTx may have reached a verdict meanwhile, which was then skipped here.
+	return !anyKnownWrong(candidates)
+}
+
+func anyKnownWrong(candidates []candidate) bool {
+	for i := range candidates {
+		if c := &candidates[i]; c.refusal != nil || c.verdict.known.Load() && !c.verdict.valid {
+			return true
+		}
+	}
+	return false
+}
+
+// eachUnverified calls verify, on all cores, for the candidates whose signature is new.
+func eachUnverified(candidates []candidate, verify func(*candidate)) {
+	var unknown []*candidate
+	for i := range candidates {
 		if c := &candidates[i]; c.refusal == nil && !c.verdict.known.Load() {
 			unknown = append(unknown, c)
 		}
@@ -83,7 +121,7 @@ func (v *verdictCache) decodeBlock(txs [][]byte) []candidate {
 	var taken atomic.Int64
 	work := func() {
 		for i := taken.Add(1); i <= int64(len(unknown)); i = taken.Add(1) {
-			unknown[i-1].signed()
+			verify(unknown[i-1])
 		}
 	}
 	var helpers sync.WaitGroup
@@ -92,5 +130,4 @@ func (v *verdictCache) decodeBlock(txs [][]byte) []candidate {
 	}
 	work()
 	helpers.Wait()
-	return candidates
 }

@@ -1,0 +1,84 @@
+package ledger
+
+import (
+	"context"
+	"slices"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/cometbft/cometbft/types"
+)
+
+// maxProposed bounds the time that a block can take from a validator's turn:
+// peers that gossip has not reached must verify every signature before they vote.
+const maxProposed = 1000
+
+// PrepareProposal keeps, in order, the first maxProposed transfers that will
+// succeed and that fit, however many before them would fail.
+func (a *App) PrepareProposal(_ context.Context, req *abci.RequestPrepareProposal) (*abci.ResponsePrepareProposal, error) {
+	expected := min(len(req.Txs), maxProposed)
+	p := proposal{draft: a.newDraft(expected), txs: make([][]byte, 0, expected), room: req.MaxTxBytes}
+	for txs := range slices.Chunk(req.Txs, maxProposed) {
+		if p.full() {
+			break
+		}
+		if err := p.extend(a.verdicts.decodeBlock(txs)); err != nil {
+			return nil, err
+		}
+	}
+	return &abci.ResponsePrepareProposal{Txs: p.txs}, nil
+}
+
+// A proposal is a block of this node in the making.
+type proposal struct {
+	draft *draft
+	txs   [][]byte
+	room  int64
+}
+
+func (p *proposal) full() bool { return len(p.txs) == maxProposed }
+
+func (p *proposal) extend(candidates []candidate) error {
+	p.draft.app.mu.Lock()
+	defer p.draft.app.mu.Unlock()
+	for i := 0; i < len(candidates) && !p.full(); i++ {
+		c := &candidates[i]
+		size := types.ComputeProtoSizeForTxs([]types.Tx{c.tx})
+		if size > p.room {
+			continue
+		}
+		refused, err := p.draft.apply(c)
+		if err != nil {
+			return err
+		}
+		if refused == nil {
+			p.txs, p.room = append(p.txs, c.tx), p.room-size
+		}
+	}
+	return nil
+}
+
+// ProcessProposal rejects a block of more than maxProposed transfers, or in
+// which any would fail. It does no more work than it needs to find that out.
+func (a *App) ProcessProposal(_ context.Context, req *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
+	rejected := &abci.ResponseProcessProposal{Status: abci.ResponseProcessProposal_REJECT}
+	if len(req.Txs) > maxProposed {
+		return rejected, nil
+	}
+	candidates := a.verdicts.decodeAll(req.Txs)
+	if !allSigned(candidates) {
+		return rejected, nil
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	d := a.newDraft(len(candidates))
+	for i := range candidates {
+		refused, err := d.apply(&candidates[i])
+		if err != nil {
+			return nil, err
+		}
+		if refused != nil {
+			return rejected, nil
+		}
+	}
+	return &abci.ResponseProcessProposal{Status: abci.ResponseProcessProposal_ACCEPT}, nil
+}
