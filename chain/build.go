@@ -11,7 +11,6 @@ import (
 	cmtversion "github.com/cometbft/cometbft/proto/tendermint/version"
 	"github.com/cometbft/cometbft/types"
 	"github.com/cometbft/cometbft/version"
-	"google.golang.org/protobuf/encoding/protowire"
 )
 
 // BuildBlock makes the next block, with the transactions that the application
@@ -37,10 +36,12 @@ func (c *Chain) build(t *tip, proposer crypto.Address, at time.Time, last *types
 	}
 	block.Evidence.Evidence = c.evidence.Select(min(t.Params.Evidence.MaxBytes, t.room()))
 	room := t.room() - block.Evidence.ByteSize()
+	offered, proposed := c.offer(room, t.Params.Block.MaxGas)
+	allowed := min(room, c.cost.allowance(offered))
 
 	response, err := c.cfg.App.PrepareProposal(context.Background(), &abci.RequestPrepareProposal{
-		MaxTxBytes:         room,
-		Txs:                c.reap(room, t.Params.Block.MaxGas).ToSliceOfBytes(),
+		MaxTxBytes:         allowed,
+		Txs:                offered.ToSliceOfBytes(),
 		LocalLastCommit:    votes,
 		Misbehavior:        block.Evidence.Evidence.ToABCI(),
 		Height:             block.Height,
@@ -51,11 +52,18 @@ func (c *Chain) build(t *tip, proposer crypto.Address, at time.Time, last *types
 	if err != nil {
 		return nil, err
 	}
-	if err := checkPrepared(response.Txs, room); err != nil {
+	block.Txs = types.ToTxs(response.Txs)
+	cost := costOf(block.Txs)
+	if err := checkPrepared(cost, allowed, room); err != nil {
 		return nil, err
 	}
-	block.Txs = types.ToTxs(response.Txs)
-	return seal(block)
+	c.cost.cover(cost, allowed)
+	sealed, err := seal(block)
+	if err != nil {
+		return nil, err
+	}
+	proposed(sealed.txHashes)
+	return sealed, nil
 }
 
 // header returns the next block's header, less the hashes of its contents.
@@ -75,29 +83,14 @@ func (t *tip) header(proposer crypto.Address, at time.Time) types.Header {
 	}
 }
 
-// reap takes up to ProposalBytes from the mempool, or else its first
-// transaction alone, which would otherwise hold up the rest for ever.
-func (c *Chain) reap(room, maxGas int64) types.Txs {
-	limit := min(c.cfg.ProposalBytes, room)
-	txs := c.cfg.Mempool.Reap(limit, maxGas)
-	for len(txs) == 0 && limit < room && c.cfg.Mempool.Pending() {
-		limit = min(2*limit, room)
-		txs = c.cfg.Mempool.Reap(limit, maxGas)
-		txs = txs[:min(1, len(txs))]
-	}
-	return txs
-}
-
-func checkPrepared(txs [][]byte, room int64) error {
-	if len(txs) > maxBlockTxs {
-		return fmt.Errorf("the application's PrepareProposal returned %d transactions, over the limit of %d", len(txs), maxBlockTxs)
-	}
-	var size int64
-	for _, tx := range txs {
-		size += int64(1 + protowire.SizeBytes(len(tx)))
-	}
-	if size > room {
-		return fmt.Errorf("the application's PrepareProposal returned %d bytes of transactions, over max_tx_bytes of %d", size, room)
+// checkPrepared refuses an answer that could make no valid block.
+func checkPrepared(cost blockCost, allowed, room int64) error {
+	switch {
+	case cost.txs > maxBlockTxs:
+		return fmt.Errorf("the application's PrepareProposal returned %d transactions, over the limit of %d", cost.txs, maxBlockTxs)
+	case cost.bytes > room:
+		return fmt.Errorf("the application's PrepareProposal returned %d bytes of transactions, over max_tx_bytes of %d, and the block has room for %d",
+			cost.bytes, allowed, room)
 	}
 	return nil
 }

@@ -42,7 +42,8 @@ type Application interface {
 	Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error)
 }
 
-// Mempool is what a chain needs of the pending transactions.
+// Mempool is what a chain needs of the pending transactions. If it also has the
+// method Offer of *mempool.Mempool, that takes the place of Reap.
 type Mempool interface {
 	Resume(height int64)
 	SetLimits(maxBytes, maxGas int64)
@@ -74,6 +75,7 @@ type Config struct {
 	SendEvidence func(peer string, msg []byte) bool
 	// ProposalBytes caps the transactions that this node takes from the mempool
 	// for one block, to keep heights short. A larger transaction goes alone.
+	// It also sets the cap of CheckCost.
 	ProposalBytes int64
 	// KeepRecent, if positive, prunes all but that many blocks, except those
 	// that the application still needs.
@@ -100,6 +102,7 @@ type Chain struct {
 	tip      atomic.Pointer[tip]
 	evidence *evidence.Pool
 	recorder *audit.Recorder
+	cost     *costCap
 
 	// valid holds the blocks that passed validation at the current height.
 	valid []types.BlockID
@@ -119,7 +122,7 @@ func Open(ctx context.Context, cfg Config) (*Chain, error) {
 	cfg.ProposalBytes = cmp.Or(cfg.ProposalBytes, DefaultProposalBytes)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 
-	c := &Chain{cfg: cfg, recorder: audit.NewRecorder(cfg.Store, cfg.Genesis)}
+	c := &Chain{cfg: cfg, recorder: audit.NewRecorder(cfg.Store, cfg.Genesis), cost: newCostCap(cfg.ProposalBytes, cfg.Logger)}
 	state, err := c.handshake(ctx)
 	if err != nil {
 		return nil, err

@@ -120,9 +120,14 @@ func TestBlocksKeepToMaxGas(t *testing.T) {
 }
 
 func TestProposalBytesCapsAllButTheFirstTransaction(t *testing.T) {
+	t.Run("with Offer", func(t *testing.T) { testProposalBytes(t, func(m Mempool) Mempool { return m }) })
+	t.Run("with Reap only", func(t *testing.T) { testProposalBytes(t, func(m Mempool) Mempool { return struct{ Mempool }{m} }) })
+}
+
+func testProposalBytes(t *testing.T, wrap func(Mempool) Mempool) {
 	f := newFixture(t)
 	f.config.ProposalBytes = 10
-	f.open()
+	f.open().cfg.Mempool = wrap(f.pool)
 	large := "large=" + strings.Repeat("x", 100)
 	f.submit("a=1", "b=2", "c=3", large, "d=4")
 	for _, want := range [][]string{{"a=1", "b=2"}, {"c=3"}, {large}, {"d=4"}, nil} {
