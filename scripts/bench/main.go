@@ -28,13 +28,14 @@ func main() {
 func newCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:          "scripts/bench.sh [SCENARIO...]",
-		Long:         "Run Fairchain and CometBFT in alternation, and compare them.\n\nScenarios (default: all):\n" + bench.Scenarios(),
+		Long:         "Run Fairchain and CometBFT in alternation, and compare them.\nWith --against, an earlier commit takes the place of CometBFT.\n\nScenarios (default: all):\n" + bench.Scenarios(),
 		SilenceUsage: true,
 	}
 	o, flags := bench.Defaults(), cmd.Flags()
 	flags.IntVar(&o.Runs, "runs", o.Runs, "runs of each scenario on each system")
 	flags.DurationVar(&o.Duration, "duration", o.Duration, "length of one measurement")
 	flags.StringSliceVar(&o.Without, "without", nil, "systems to leave out: "+strings.Join(bench.Systems, ", "))
+	flags.StringVar(&o.Against, "against", "", "a commit to measure in place of CometBFT; the default scenarios are then latency and throughput")
 	flags.StringVar(&o.Dir, "dir", o.Dir, "folder for binaries and nodes' data; on a real disk, or syncs are free")
 	flags.StringVar(&o.CometApp, "cometbft-app", o.CometApp, "CometBFT's proxy_app: kvstore or persistent_kvstore, each also with _connsync")
 	flags.StringArrayVar(&o.Env, "env", nil, "NAME=VALUE for the nodes of every system, such as GOMAXPROCS=1")

@@ -1,5 +1,6 @@
-// Package bench measures Fairchain and CometBFT side by side: real processes on
-// a fresh chain for every trial, driven by the same `fairchain load`.
+// Package bench measures Fairchain beside CometBFT, or beside an earlier commit
+// of its own: real processes on a fresh chain for every trial, driven by the same
+// `fairchain load`.
 package bench
 
 import (
@@ -19,7 +20,10 @@ const (
 	fairchain    = "fairchain"
 	cometDefault = "cometbft-default"
 	cometTuned   = "cometbft-tuned"
+	earlier      = "fairchain-earlier"
 )
+
+func isComet(system string) bool { return system == cometDefault || system == cometTuned }
 
 // Systems are the names that Options.Without takes.
 var Systems = []string{fairchain, cometDefault, cometTuned}
@@ -28,6 +32,7 @@ var Systems = []string{fairchain, cometDefault, cometTuned}
 type Options struct {
 	Scenarios []string // none means all
 	Without   []string
+	Against   string // a commit that takes the place of CometBFT
 	Runs      int
 	Duration  time.Duration
 	Dir       string
@@ -69,10 +74,7 @@ func (o Options) plan() ([]step, error) {
 	var steps []step
 	for run := range o.Runs {
 		for _, s := range scenarios {
-			if len(o.Scenarios) > 0 && !slices.Contains(o.Scenarios, s.name) {
-				continue
-			}
-			systems := slices.DeleteFunc(slices.Clone(s.systems), func(name string) bool { return slices.Contains(o.Without, name) })
+			systems := o.systemsFor(s)
 			for i := range systems {
 				steps = append(steps, step{run + 1, s, systems[(run+i)%len(systems)]})
 			}
@@ -82,6 +84,21 @@ func (o Options) plan() ([]step, error) {
 		return nil, errors.New("no system is left for these scenarios")
 	}
 	return steps, nil
+}
+
+// systemsFor returns none for a scenario that was not asked for.
+func (o Options) systemsFor(s scenario) []string {
+	asked, systems := o.Scenarios, s.systems
+	if o.Against != "" {
+		systems = []string{fairchain, earlier}
+		if len(asked) == 0 {
+			asked = []string{"latency", "throughput"}
+		}
+	}
+	if len(asked) > 0 && !slices.Contains(asked, s.name) {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(systems), func(name string) bool { return slices.Contains(o.Without, name) })
 }
 
 // Run builds the binaries and makes every trial. A failed trial does not stop
@@ -99,7 +116,12 @@ func Run(ctx context.Context, o Options) (*Results, error) {
 	if err := buildFairchain(ctx, o); err != nil {
 		return nil, err
 	}
-	if slices.ContainsFunc(steps, func(s step) bool { return s.system != fairchain }) {
+	if o.Against != "" {
+		if results.Against, err = buildEarlier(ctx, o); err != nil {
+			return nil, err
+		}
+	}
+	if slices.ContainsFunc(steps, func(s step) bool { return isComet(s.system) }) {
 		version, err := buildComet(ctx, o)
 		if err != nil {
 			return nil, err

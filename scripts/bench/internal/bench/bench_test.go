@@ -32,6 +32,32 @@ func TestPlanAlternatesTheSystems(t *testing.T) {
 	require.ErrorContains(t, err, `unknown scenario "latancy"`)
 }
 
+func TestAnEarlierCommitTakesThePlaceOfCometBFT(t *testing.T) {
+	o := Defaults()
+	o.Runs, o.Against = 2, "v0"
+	steps, err := o.plan()
+	require.NoError(t, err)
+	results := Results{Against: o.Against}
+	var order []string
+	for i, s := range steps {
+		order = append(order, s.scenario.name+" "+s.system)
+		results.Trials = append(results.Trials, Trial{s.scenario.name, s.system, Figures{medianLatency: float64(i * i), lostTurns: 0}})
+	}
+	require.Equal(t, []string{
+		"latency fairchain", "latency fairchain-earlier", "throughput fairchain", "throughput fairchain-earlier",
+		"latency fairchain-earlier", "latency fairchain", "throughput fairchain-earlier", "throughput fairchain",
+	}, order)
+
+	var out strings.Builder
+	require.NoError(t, results.Print(&out))
+	text := strings.Join(strings.Fields(out.String()), " ")
+	require.Contains(t, text, "current v0 ratio latency lost_turns 0 (0 to 0) 0 (0 to 0) - latency p50_ms 12.5 (0 to 25) 8.5 (1 to 16) 1.47")
+
+	o.Against = "no-such-commit"
+	_, err = buildEarlier(t.Context(), o)
+	require.ErrorContains(t, err, "--against no-such-commit")
+}
+
 func TestEveryRowHasItsScenario(t *testing.T) {
 	for _, row := range slices.Concat(targetRows, growthRows()) {
 		require.True(t, slices.ContainsFunc(scenarios, func(s scenario) bool { return s.name == row.scenario }), row.label)

@@ -73,7 +73,7 @@ func (t *trial) load(ctx context.Context, duration time.Duration, flags ...strin
 		return nil, err
 	}
 	// CometBFT can leave a few transactions behind. They are not in its rate.
-	lost := run.Committed < run.Accepted && t.system == fairchain
+	lost := run.Committed < run.Accepted && !isComet(t.system)
 	if run.Committed == 0 || lost || run.Foreign > 0 {
 		return nil, fmt.Errorf("the nodes accepted %d transactions, and the blocks hold %d", run.Accepted, run.Committed+run.Foreign)
 	}
@@ -142,7 +142,7 @@ func throughput(size int) measurement {
 // addFullLoad adds the figures that every run at full load has.
 func (t *trial) addFullLoad(ctx context.Context, figures Figures, run *loadRun) error {
 	figures[txPerSecond], figures[peakMemory] = run.PerSecond, float64(run.peakBytes)/1e6
-	if t.system != fairchain {
+	if isComet(t.system) {
 		return nil
 	}
 	report, err := nodeclient.Call[struct {

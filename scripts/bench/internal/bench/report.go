@@ -99,6 +99,10 @@ func growthRows() []row {
 func (r *Results) Print(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
 	fmt.Fprintf(table, "\n%s\nMedians, with the lowest and highest run.\n", r.Setting)
+	if r.Against != "" {
+		r.printAgainst(table)
+		return table.Flush()
+	}
 	systems := strings.Join(Systems, "\t")
 	r.printRows(table, "Targets\t"+systems+"\tresult\ttarget\t", targetRows)
 	r.printRows(table, "Growth and detail\t"+systems, growthRows())

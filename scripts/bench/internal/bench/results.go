@@ -13,7 +13,9 @@ import (
 
 // Results are the figures of every trial that succeeded.
 type Results struct {
-	Setting string  `json:"setting"`
+	Setting string `json:"setting"`
+	// Against is the earlier commit, if one was measured.
+	Against string  `json:"against,omitempty"`
 	Trials  []Trial `json:"trials"`
 }
 

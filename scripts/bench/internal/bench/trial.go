@@ -60,8 +60,8 @@ func (t *trial) start(ctx context.Context) error {
 		return err
 	}
 	write, env := t.writeFairchain, t.Env
-	command := []string{t.binary("fairchain"), "start", "--consensus.start_wait", startTimeout.String()}
-	if t.system != fairchain {
+	command := []string{t.binary(t.system), "start", "--consensus.start_wait", startTimeout.String()}
+	if isComet(t.system) {
 		write, env = t.writeComet, slices.Concat(t.Env, t.CometEnv)
 		command = []string{t.binary("cometbft"), "start"}
 	}
@@ -107,7 +107,7 @@ func isFree(address string) bool {
 // writeFairchain makes a testnet with default settings, but for commitTimeout.
 func (t *trial) writeFairchain(ctx context.Context) error {
 	command := []string{
-		t.binary("fairchain"), "testnet", "--init-only", "--home", t.home,
+		t.binary(t.system), "testnet", "--init-only", "--home", t.home,
 		"--validators", strconv.Itoa(t.validators), "--base-port", strconv.Itoa(t.basePort),
 		"--lambda", cmp.Or(t.lambda, defaultLambda).String(),
 	}
