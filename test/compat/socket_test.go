@@ -25,7 +25,7 @@ type answer struct {
 }
 
 func dial(t *testing.T, node *testnettest.Node) socket {
-	conn, _, err := websocket.Dial(t.Context(), node.RPC+"/websocket", nil) //nolint:bodyclose // the connection owns the body
+	conn, _, err := websocket.Dial(t.Context(), node.RPC+"/websocket", nil)
 	require.NoError(t, err)
 	conn.SetReadLimit(1 << 20)
 	t.Cleanup(func() { _ = conn.CloseNow() }) // The node may have gone first.
