@@ -1,27 +1,29 @@
 package audit
 
 import (
-	"math"
 	"slices"
 	"strconv"
 
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/fairchain/fairchain/genesis"
-	"github.com/fairchain/fairchain/ledger"
+	"github.com/fairchain/fairchain/internal/base/income"
+	"github.com/fairchain/fairchain/internal/base/ledgerformat"
 )
 
 // earnings gives Verify each block's payout. No header covers events, so a
 // payout can be proven only by working it out, and only the ledger's rules are known.
 type earnings struct {
-	// ledger is nil if payouts are taken from the source's rows. doubt then says why.
-	ledger *ledger.Genesis
+	// rule is nil if payouts are taken from the source's rows. doubt then says why.
+	rule  *income.Rule
+	doubt string
+	// supply is the opening one, which serves because no reward in the range is cut.
+	supply uint64
 	payees map[string]bool
-	doubt  string
 }
 
 func earningsOf(doc *genesis.Doc, claimed *Report) earnings {
-	g, err := ledger.ParseGenesis(doc.AppState)
+	g, err := ledgerformat.ParseGenesis(doc.AppState)
 	isLedger := err == nil && len(g.Payouts) > 0
 	reported := slices.ContainsFunc(claimed.Validators, func(v Validator) bool { return v.Fees != "" })
 	switch {
@@ -31,40 +33,31 @@ func earningsOf(doc *genesis.Doc, claimed *Report) earnings {
 		return earnings{}
 	case !isLedger:
 		return earnings{doubt: "Fees and rewards are the application's word, as told by the node: the genesis has no ledger payouts to work them out from."}
-	case !rewardsFit(g, claimed.To-doc.InitialHeight+1):
+	}
+	e := earnings{rule: &income.Rule{BlockReward: g.BlockReward}, supply: g.Supply(), payees: make(map[string]bool)}
+	if !e.rule.RewardsFit(e.supply, claimed.To-doc.InitialHeight+1) {
 		return earnings{doubt: "Fees and rewards are the node's word: the ledger's supply may have reached its limit, which cuts rewards."}
 	}
-	e := earnings{ledger: g, payees: make(map[string]bool)}
 	for _, payout := range g.Payouts {
 		e.payees[string(payout.Validator)] = true
 	}
 	return e
 }
 
-func rewardsFit(g *ledger.Genesis, blocks int64) bool {
-	room := uint64(math.MaxUint64)
-	for _, account := range g.Accounts {
-		room -= account.Balance
-	}
-	return g.BlockReward <= room/uint64(blocks)
-}
-
 func (e *earnings) of(h *fetched, txs types.Txs) payout {
-	if e.ledger == nil {
+	if e.rule == nil {
 		// A malformed amount becomes one that the row does not match.
 		fees, _ := strconv.ParseUint(h.claim.Fees, 10, 64)
 		reward, _ := strconv.ParseUint(h.claim.Reward, 10, 64)
 		return payout{h.claim.Fees != "", fees, reward}
 	}
-	if !e.payees[string(h.ProposerAddress)] {
-		return payout{paid: true}
-	}
+	block := income.Block{Supply: e.supply, HasAccount: e.payees[string(h.ProposerAddress)]}
 	// Honest validators sign a ledger block only if all its transfers succeed.
-	p := payout{paid: true, reward: e.ledger.BlockReward}
 	for _, tx := range txs {
-		if transfer, err := ledger.DecodeTransfer(tx); err == nil {
-			p.fees += transfer.Fee
+		if transfer, err := ledgerformat.DecodeTransfer(tx); err == nil {
+			block.Fees += transfer.Fee
 		}
 	}
-	return p
+	earned := e.rule.Pay(block)
+	return payout{true, earned.Fees, earned.Reward}
 }

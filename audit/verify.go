@@ -296,7 +296,7 @@ func (v *verifier) statement(report *Report) (proven, not []string) {
 			not = append(not, text)
 		}
 	}
-	if v.earnings.ledger != nil {
+	if v.earnings.rule != nil {
 		proven = append(proven, "Fees and rewards, by the ledger's rules, from the genesis and each block's transfers.")
 	}
 	note(!v.options.GenesisTrusted, "The genesis, with its validators, names and mode, came from the node itself, which could have made up a whole chain.")

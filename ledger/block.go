@@ -1,11 +1,11 @@
 package ledger
 
 import (
-	"math"
 	"strconv"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
+	"github.com/fairchain/fairchain/internal/base/income"
 	"github.com/fairchain/fairchain/ledger/internal/merkle"
 )
 
@@ -66,42 +66,29 @@ func (d *draft) credit(address Address, amount uint64) error {
 	return nil
 }
 
-// payOut ends the block by paying its proposer. One with no payout account
-// earns nothing: no reward is minted, and the fees go to the zero address,
-// which no key has, so that the balances still sum to the supply.
+// payOut ends the block by paying its proposer. Forfeited fees go to the zero
+// address, which no key has, so that the balances still sum to the supply.
 func (d *draft) payOut(proposer []byte) (abci.Event, error) {
 	payee, err := d.app.get(payoutKey(proposer))
 	if err != nil {
 		return abci.Event{}, err
 	}
-	if payee == nil {
-		event := payoutEvent("", 0, 0)
-		event.Attributes = append(event.Attributes, number("forfeited", d.fees, false))
-		return event, d.credit(Address{}, d.fees)
-	}
-	reward, err := d.mint()
+	supply, err := d.app.supply()
 	if err != nil {
 		return abci.Event{}, err
 	}
-	return payoutEvent(Address(payee).String(), d.fees, reward), d.credit(Address(payee), d.fees+reward)
-}
-
-// mint adds the block reward to the supply, or as much of it as still fits.
-func (d *draft) mint() (uint64, error) {
-	if d.app.params.BlockReward == 0 {
-		return 0, nil
+	rule := income.Rule{BlockReward: d.app.params.BlockReward}
+	paid := rule.Pay(income.Block{Fees: d.fees, Supply: supply, HasAccount: payee != nil})
+	if payee == nil {
+		event := payoutEvent("", paid)
+		event.Attributes = append(event.Attributes, number("forfeited", paid.Forfeited, false))
+		return event, d.credit(Address{}, paid.Forfeited)
 	}
-	value, err := d.app.get([]byte(supplyKey))
-	if err != nil {
-		return 0, err
+	// Even a reward that is cut to nothing writes the supply, which the app hash shows.
+	if rule.BlockReward > 0 {
+		d.others = append(d.others, supplyPair(supply+paid.Reward))
 	}
-	supply, err := decodeNumber(value)
-	if err != nil {
-		return 0, err
-	}
-	reward := min(d.app.params.BlockReward, math.MaxUint64-supply)
-	d.others = append(d.others, supplyPair(supply+reward))
-	return reward, nil
+	return payoutEvent(Address(payee).String(), paid), d.credit(Address(payee), paid.Fees+paid.Reward)
 }
 
 func (d *draft) changes() []merkle.Pair {
@@ -122,11 +109,11 @@ func transferEvent(t Transfer) abci.Event {
 	}}
 }
 
-func payoutEvent(account string, fees, reward uint64) abci.Event {
+func payoutEvent(account string, paid income.Payout) abci.Event {
 	return abci.Event{Type: "payout", Attributes: []abci.EventAttribute{
 		{Key: "account", Value: account, Index: account != ""},
-		number("fees", fees, false),
-		number("reward", reward, false),
+		number("fees", paid.Fees, false),
+		number("reward", paid.Reward, false),
 	}}
 }
 

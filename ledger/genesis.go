@@ -1,13 +1,9 @@
 package ledger
 
 import (
-	"bytes"
-	"fmt"
-	"math"
-
 	"github.com/cometbft/cometbft/crypto"
 
-	"github.com/fairchain/fairchain/internal/base/fields"
+	"github.com/fairchain/fairchain/internal/base/ledgerformat"
 	"github.com/fairchain/fairchain/ledger/internal/merkle"
 )
 
@@ -32,82 +28,21 @@ type Payout struct {
 	Account   Address        `json:"account"`
 }
 
-// genesisFile is Genesis with room to notice what is missing.
-type genesisFile struct {
-	Accounts []struct {
-		Address *Address `json:"address"`
-		Balance *uint64  `json:"balance"`
-	} `json:"accounts"`
-	MinFee      uint64 `json:"min_fee"`
-	BlockReward uint64 `json:"block_reward"`
-	Payouts     []struct {
-		Validator fields.Hex `json:"validator"`
-		Account   *Address   `json:"account"`
-	} `json:"payouts"`
-}
-
 // ParseGenesis reads and checks an app_state. An absent one is an empty ledger.
 // Numbers may be quoted or not; an error names the field at fault.
 func ParseGenesis(appState []byte) (*Genesis, error) {
-	if text := string(bytes.TrimSpace(appState)); text == "" || text == "null" || text == `""` {
-		return new(Genesis), nil
-	}
-	var file genesisFile
-	if err := fields.Unmarshal(appState, &file); err != nil {
-		return nil, fmt.Errorf("app_state: %w", err)
-	}
-	g, err := file.genesis()
+	parsed, err := ledgerformat.ParseGenesis(appState)
 	if err != nil {
-		return nil, fmt.Errorf("app_state: %w", err)
+		return nil, err
+	}
+	g := &Genesis{MinFee: parsed.MinFee, BlockReward: parsed.BlockReward}
+	for _, account := range parsed.Accounts {
+		g.Accounts = append(g.Accounts, GenesisAccount{Address(account.Address), account.Balance})
+	}
+	for _, payout := range parsed.Payouts {
+		g.Payouts = append(g.Payouts, Payout{payout.Validator, Address(payout.Account)})
 	}
 	return g, nil
-}
-
-func (f *genesisFile) genesis() (*Genesis, error) {
-	g := &Genesis{MinFee: f.MinFee, BlockReward: f.BlockReward}
-	for i, account := range f.Accounts {
-		switch {
-		case account.Address == nil:
-			return nil, fmt.Errorf("accounts[%d].address: is missing", i)
-		case account.Balance == nil:
-			return nil, fmt.Errorf("accounts[%d].balance: is missing", i)
-		}
-		g.Accounts = append(g.Accounts, GenesisAccount{*account.Address, *account.Balance})
-	}
-	for i, payout := range f.Payouts {
-		switch {
-		case len(payout.Validator) != crypto.AddressSize:
-			return nil, fmt.Errorf("payouts[%d].validator: want a validator's address of %d hex digits, got %d",
-				i, 2*crypto.AddressSize, 2*len(payout.Validator))
-		case payout.Account == nil:
-			return nil, fmt.Errorf("payouts[%d].account: is missing", i)
-		}
-		g.Payouts = append(g.Payouts, Payout{crypto.Address(payout.Validator), *payout.Account})
-	}
-	return g, g.validate()
-}
-
-func (g *Genesis) validate() error {
-	var supply uint64
-	accounts := make(map[Address]bool, len(g.Accounts))
-	for i, account := range g.Accounts {
-		if accounts[account.Address] {
-			return fmt.Errorf("accounts[%d].address: %s is listed twice", i, account.Address)
-		}
-		if account.Balance > math.MaxUint64-supply {
-			return fmt.Errorf("accounts[%d].balance: the balances sum to more than %d", i, uint64(math.MaxUint64))
-		}
-		accounts[account.Address] = true
-		supply += account.Balance
-	}
-	validators := make(map[string]bool, len(g.Payouts))
-	for i, payout := range g.Payouts {
-		if validators[string(payout.Validator)] {
-			return fmt.Errorf("payouts[%d].validator: %s is listed twice", i, payout.Validator)
-		}
-		validators[string(payout.Validator)] = true
-	}
-	return nil
 }
 
 // pairs is the opening state, without the parameters.

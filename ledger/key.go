@@ -5,10 +5,11 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/btcec/v2/schnorr"
+
+	"github.com/fairchain/fairchain/internal/base/ledgerformat"
 )
 
 // Address names an account. It is the account's BIP-340 (x-only) public key.
@@ -16,11 +17,9 @@ type Address [32]byte
 
 // ParseAddress reads 64 hex digits, in either case, with or without "0x".
 func ParseAddress(text string) (Address, error) {
-	var address Address
-	if err := decodeHex(address[:], text); err != nil {
-		return Address{}, fmt.Errorf("invalid address %.80q: %w", text, err)
-	}
-	return address, nil
+	var address ledgerformat.Address
+	err := address.UnmarshalText([]byte(text))
+	return Address(address), err
 }
 
 // String is the address in lower-case hex.
@@ -42,18 +41,6 @@ func (a Address) Spendable() bool {
 	return err == nil
 }
 
-// decodeHex fills dst. Its errors never quote the text, which may be a secret.
-func decodeHex(dst []byte, text string) error {
-	text = strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "0x")
-	if len(text) != 2*len(dst) {
-		return fmt.Errorf("want %d hex digits, got %d characters", 2*len(dst), len(text))
-	}
-	if _, err := hex.Decode(dst, []byte(text)); err != nil {
-		return fmt.Errorf("want %d hex digits, got a character that is not one", 2*len(dst))
-	}
-	return nil
-}
-
 // Key is an account's secp256k1 private key.
 type Key struct {
 	private *btcec.PrivateKey
@@ -72,7 +59,7 @@ func GenerateKey() (*Key, error) {
 // ParseKey reads a private key of 64 hex digits.
 func ParseKey(text string) (*Key, error) {
 	var secret [32]byte
-	if err := decodeHex(secret[:], text); err != nil {
+	if err := ledgerformat.DecodeHex(secret[:], text); err != nil {
 		return nil, fmt.Errorf("invalid private key: %w", err)
 	}
 	var scalar btcec.ModNScalar
@@ -105,7 +92,7 @@ func (k *Key) Sign(t Transfer) ([]byte, error) {
 
 func (k *Key) sign(t Transfer, randomness [32]byte) ([]byte, error) {
 	t.From = k.address
-	if err := checkChainID(t.ChainID); err != nil {
+	if err := ledgerformat.CheckChainID(t.ChainID); err != nil {
 		return nil, err
 	}
 	body := t.encode()

@@ -73,7 +73,7 @@ func decodeNumber(value []byte) (uint64, error) {
 	return binary.BigEndian.Uint64(value), nil
 }
 
-// get reads the committed state. The caller holds a.mu, here and in account.
+// get reads the committed state. The caller holds a.mu, here and below.
 func (a *App) get(key []byte) ([]byte, error) { return a.tree.Get(a.tree.Latest(), key) }
 
 func (a *App) account(address Address) (Account, error) {
@@ -82,4 +82,12 @@ func (a *App) account(address Address) (Account, error) {
 		return Account{}, err
 	}
 	return decodeAccount(address, value)
+}
+
+func (a *App) supply() (uint64, error) {
+	value, err := a.get([]byte(supplyKey))
+	if err != nil {
+		return 0, err
+	}
+	return decodeNumber(value)
 }

@@ -2,22 +2,14 @@ package ledger
 
 import (
 	"crypto/sha256"
-	"encoding/binary"
-	"errors"
-	"fmt"
 
 	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/btcec/v2/schnorr"
+
+	"github.com/fairchain/fairchain/internal/base/ledgerformat"
 )
 
-const (
-	transferVersion = 1
-	maxChainIDSize  = 50 // CometBFT's limit
-
-	// A transaction is a version, the chain id after its length, and then these.
-	fieldsSize    = 2*len(Address{}) + 3*8
-	signatureSize = schnorr.SignatureSize
-)
+const signatureSize = ledgerformat.SignatureSize
 
 var signingTag = sha256.Sum256([]byte("fairchain/transfer/v1"))
 
@@ -30,59 +22,21 @@ type Transfer struct {
 	Nonce    uint64 // the number of transfers that From has made before
 }
 
-// encode returns the signed part of the transaction. Every field has one size
-// and every value one form, so no second encoding of a transfer exists.
 func (t Transfer) encode() []byte {
-	data := make([]byte, 0, 2+len(t.ChainID)+fieldsSize+signatureSize)
-	data = append(data, transferVersion, byte(len(t.ChainID)))
-	data = append(data, t.ChainID...)
-	data = append(data, t.From[:]...)
-	data = append(data, t.To[:]...)
-	data = binary.BigEndian.AppendUint64(data, t.Amount)
-	data = binary.BigEndian.AppendUint64(data, t.Fee)
-	return binary.BigEndian.AppendUint64(data, t.Nonce)
+	return ledgerformat.Transfer{
+		ChainID: t.ChainID, From: ledgerformat.Address(t.From), To: ledgerformat.Address(t.To), Amount: t.Amount, Fee: t.Fee, Nonce: t.Nonce,
+	}.Encode()
 }
 
 // DecodeTransfer reads a transaction. It does not check the signature.
 func DecodeTransfer(tx []byte) (Transfer, error) {
-	if len(tx) < 2 {
-		return Transfer{}, fmt.Errorf("malformed transfer: too short at %d bytes", len(tx))
-	}
-	if tx[0] != transferVersion {
-		return Transfer{}, fmt.Errorf("malformed transfer: its first byte is %d, want version %d", tx[0], transferVersion)
-	}
-	idEnd := 2 + int(tx[1])
-	if want := idEnd + fieldsSize + signatureSize; len(tx) != want {
-		return Transfer{}, fmt.Errorf("malformed transfer: %d bytes, want %d with a chain id of %d", len(tx), want, tx[1])
-	}
-	fields := tx[idEnd:]
-	t := Transfer{
-		ChainID: string(tx[2:idEnd]),
-		From:    Address(fields),
-		To:      Address(fields[32:]),
-		Amount:  binary.BigEndian.Uint64(fields[64:]),
-		Fee:     binary.BigEndian.Uint64(fields[72:]),
-		Nonce:   binary.BigEndian.Uint64(fields[80:]),
-	}
-	if err := checkChainID(t.ChainID); err != nil {
-		return Transfer{}, fmt.Errorf("malformed transfer: %w", err)
-	}
-	return t, nil
-}
-
-func checkChainID(id string) error {
-	if id == "" {
-		return errors.New("the chain id is empty")
-	}
-	if len(id) > maxChainIDSize {
-		return fmt.Errorf("the chain id has %d bytes, over the limit of %d", len(id), maxChainIDSize)
-	}
-	return nil
+	t, err := ledgerformat.DecodeTransfer(tx)
+	return Transfer{t.ChainID, Address(t.From), Address(t.To), t.Amount, t.Fee, t.Nonce}, err
 }
 
 // signingDigest is BIP-340's tagged hash of an encoded transfer.
 func signingDigest(body []byte) [32]byte {
-	data := make([]byte, 0, 2*len(signingTag)+2+maxChainIDSize+fieldsSize)
+	data := make([]byte, 0, 2*len(signingTag)+ledgerformat.MaxBodySize)
 	data = append(append(data, signingTag[:]...), signingTag[:]...)
 	return sha256.Sum256(append(data, body...))
 }

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/fairchain/fairchain/internal/base/ledgerformat"
 )
 
 var vector = Transfer{ChainID: "demo", From: alice.Address(), To: bob.Address(), Amount: 25, Fee: 1, Nonce: 7}
@@ -37,10 +39,10 @@ func TestDocumentedVector(t *testing.T) {
 
 func TestEncodingRoundTrips(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
-	for i := range 2 * maxChainIDSize {
+	for i := range 2 * ledgerformat.MaxChainIDSize {
 		key := testKey(1 + random.IntN(1<<30)) // about half have an odd y
 		want := Transfer{
-			ChainID: strings.Repeat("c", 1+i%maxChainIDSize), From: key.Address(), To: Address{byte(i)},
+			ChainID: strings.Repeat("c", 1+i%ledgerformat.MaxChainIDSize), From: key.Address(), To: Address{byte(i)},
 			Amount: random.Uint64(), Fee: random.Uint64(), Nonce: random.Uint64(),
 		}
 		tx, err := key.Sign(want)
@@ -50,7 +52,7 @@ func TestEncodingRoundTrips(t *testing.T) {
 		require.Equal(t, want, got)
 		require.True(t, signedBy(got.From, tx))
 	}
-	for _, id := range []string{"", strings.Repeat("c", maxChainIDSize+1)} {
+	for _, id := range []string{"", strings.Repeat("c", ledgerformat.MaxChainIDSize+1)} {
 		_, err := alice.Sign(Transfer{ChainID: id})
 		require.ErrorContains(t, err, "chain id")
 	}
