@@ -44,7 +44,7 @@ func Open(dir string) (*App, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open the ledger in %s: %w", dir, err)
 	}
-	a := &App{tree: tree, hasBlocks: tree.Latest().Height > 0}
+	a := &App{verdicts: newVerdictCache(), tree: tree, hasBlocks: tree.Latest().Height > 0}
 	if !a.hasBlocks {
 		return a, nil
 	}

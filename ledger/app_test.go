@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"bytes"
-	"encoding/binary"
 	"math"
 	"math/big"
 	"math/rand/v2"
@@ -234,18 +233,4 @@ func TestSignatureIsVerifiedOnce(t *testing.T) {
 	c.admit(forged)
 	forged[len(forged)-1] ^= 1
 	require.False(t, c.accepts(forged))
-}
-
-func TestVerdictCacheIsBounded(t *testing.T) {
-	var cache verdictCache
-	inUse := cache.find([32]byte{0xFF})
-	for i := range uint64(3 * verdictsPerGeneration) {
-		var hash [32]byte
-		binary.BigEndian.PutUint64(hash[:], i)
-		cache.find(hash)
-		if i%1000 == 0 {
-			require.Same(t, inUse, cache.find([32]byte{0xFF}))
-		}
-	}
-	require.LessOrEqual(t, len(cache.newer)+len(cache.older), 2*verdictsPerGeneration)
 }

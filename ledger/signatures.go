@@ -5,6 +5,8 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+
+	"github.com/fairchain/fairchain/internal/base/recent"
 )
 
 // verdictsPerGeneration makes the cache hold at least a full mempool.
@@ -27,6 +29,8 @@ type verdict struct {
 	valid bool
 }
 
+func newVerdict() *verdict { return new(verdict) }
+
 // signed verifies the candidate's signature, unless that has been done.
 func (c *candidate) signed() bool {
 	c.verdict.once.Do(func() {
@@ -36,48 +40,29 @@ func (c *candidate) signed() bool {
 	return c.verdict.valid
 }
 
-// verdictCache remembers recent verdicts. When the newer generation is full,
-// the older one is dropped.
-type verdictCache struct {
-	mu           sync.Mutex
-	newer, older map[[sha256.Size]byte]*verdict
-}
+// verdictCache remembers recent verdicts by the hash of their transaction.
+type verdictCache struct{ verdicts *recent.Cache[*verdict] }
+
+func newVerdictCache() verdictCache { return verdictCache{recent.New[*verdict](verdictsPerGeneration)} }
 
 // decode makes a candidate without verifying its signature yet.
-func (v *verdictCache) decode(tx []byte) candidate {
+func (v verdictCache) decode(tx []byte) candidate {
 	transfer, err := DecodeTransfer(tx)
 	if err != nil {
 		return candidate{tx: tx, refusal: &refusal{CodeMalformed, err.Error()}}
 	}
 	hash := sha256.Sum256(tx)
-	return candidate{Transfer: transfer, tx: tx, hash: hash, verdict: v.find(hash)}
-}
-
-func (v *verdictCache) find(hash [sha256.Size]byte) *verdict {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if found := v.newer[hash]; found != nil {
-		return found
-	}
-	found := v.older[hash]
-	if found == nil {
-		found = new(verdict)
-	}
-	if v.newer == nil || len(v.newer) >= verdictsPerGeneration {
-		v.older, v.newer = v.newer, map[[sha256.Size]byte]*verdict{}
-	}
-	v.newer[hash] = found
-	return found
+	return candidate{Transfer: transfer, tx: tx, hash: hash, verdict: v.verdicts.Share(hash, newVerdict)}
 }
 
 // decodeBlock decodes txs, and verifies on all cores the signatures that are new.
-func (v *verdictCache) decodeBlock(txs [][]byte) []candidate {
+func (v verdictCache) decodeBlock(txs [][]byte) []candidate {
 	candidates := v.decodeAll(txs)
 	eachUnverified(candidates, func(c *candidate) { c.signed() })
 	return candidates
 }
 
-func (v *verdictCache) decodeAll(txs [][]byte) []candidate {
+func (v verdictCache) decodeAll(txs [][]byte) []candidate {
 	candidates := make([]candidate, len(txs))
 	for i, tx := range txs {
 		candidates[i] = v.decode(tx)

@@ -39,7 +39,7 @@ func (s signer) Sign(message []byte) []byte {
 	if err != nil {
 		panic("sigs: malformed validator key: " + err.Error())
 	}
-	s.verifier.signatures.put(digestOf(s.PublicKey(), signature, message), struct{}{})
+	s.verifier.signatures.Put(digestOf(s.PublicKey(), signature, message), struct{}{})
 	return signature
 }
 
@@ -49,6 +49,6 @@ func (s signer) Prove(input []byte) (proof, output []byte) {
 	if err != nil {
 		panic("sigs: own VRF proof is malformed: " + err.Error())
 	}
-	s.verifier.credentials.put(digestOf(s.PublicKey(), proof, input), output)
+	s.verifier.credentials.Put(digestOf(s.PublicKey(), proof, input), output)
 	return proof, output
 }

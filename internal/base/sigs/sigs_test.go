@@ -49,16 +49,6 @@ func TestThirtyTwoByteMessageDoesNotUseTheDeterministicNonce(t *testing.T) {
 	}
 }
 
-func TestCacheIsBounded(t *testing.T) {
-	var c cache[int]
-	for i := range 5 * generationSize {
-		c.put(digest{byte(i), byte(i >> 8)}, i)
-	}
-	require.LessOrEqual(t, len(c.young)+len(c.old), 2*generationSize)
-	_, remembered := c.get(digest{})
-	require.False(t, remembered)
-}
-
 func BenchmarkSign(b *testing.B) {
 	signer, message := testSigner("a", NewVerifier()), make([]byte, 120)
 	for b.Loop() {
@@ -69,9 +59,7 @@ func BenchmarkSign(b *testing.B) {
 func BenchmarkVerify(b *testing.B) {
 	signer, message := testSigner("a", NewVerifier()), make([]byte, 120)
 	signature := signer.Sign(message)
-	verifier := NewVerifier()
 	for b.Loop() {
-		clear(verifier.signatures.young)
-		verifier.Verify(signer.PublicKey(), message, signature)
+		NewVerifier().Verify(signer.PublicKey(), message, signature)
 	}
 }

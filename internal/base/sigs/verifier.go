@@ -4,28 +4,29 @@ package sigs
 
 import (
 	"crypto/sha256"
-	"sync"
 
 	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519/extra/ecvrf"
+
+	"github.com/fairchain/fairchain/internal/base/recent"
 )
 
 // generationSize is the least number of recent results that are remembered. A
 // result is wanted again within a few heights, or one window of catch-up.
 const generationSize = 1 << 13
 
-type digest = [sha256.Size]byte
-
 // Verifier checks signatures and credentials, and remembers the good ones, so
 // that a vote costs one check however often certificates and blocks repeat it.
 // It is safe for concurrent use.
 type Verifier struct {
-	signatures  cache[struct{}]
-	credentials cache[[]byte]
+	signatures  *recent.Cache[struct{}]
+	credentials *recent.Cache[[]byte]
 }
 
 // NewVerifier returns a Verifier that has seen nothing.
-func NewVerifier() *Verifier { return &Verifier{} }
+func NewVerifier() *Verifier {
+	return &Verifier{recent.New[struct{}](generationSize), recent.New[[]byte](generationSize)}
+}
 
 // Verify reports whether signature is publicKey's over message, by CometBFT's
 // rules (ZIP 215).
@@ -34,13 +35,13 @@ func (v *Verifier) Verify(publicKey, message, signature []byte) bool {
 		return false
 	}
 	key := digestOf(publicKey, signature, message)
-	if _, known := v.signatures.get(key); known {
+	if _, known := v.signatures.Get(key); known {
 		return true
 	}
 	if !ed25519.PubKey(publicKey).VerifySignature(message, signature) {
 		return false
 	}
-	v.signatures.put(key, struct{}{})
+	v.signatures.Put(key, struct{}{})
 	return true
 }
 
@@ -50,46 +51,17 @@ func (v *Verifier) VerifyCredential(publicKey, input, proof []byte) (output []by
 		return nil, false
 	}
 	key := digestOf(publicKey, proof, input)
-	if output, known := v.credentials.get(key); known {
+	if output, known := v.credentials.Get(key); known {
 		return output, true
 	}
 	if ok, output = ecvrf.Verify(publicKey, proof, input); ok {
-		v.credentials.put(key, output)
+		v.credentials.Put(key, output)
 	}
 	return output, ok
 }
 
 // digestOf is unambiguous because only the last part varies in length.
-func digestOf(publicKey, proof, message []byte) digest {
+func digestOf(publicKey, proof, message []byte) recent.Hash {
 	var buffer [320]byte
 	return sha256.Sum256(append(append(append(buffer[:0], publicKey...), proof...), message...))
-}
-
-// cache keeps two generations of entries and forgets the older one whole.
-type cache[V any] struct {
-	mutex      sync.Mutex
-	young, old map[digest]V
-}
-
-func (c *cache[V]) get(key digest) (V, bool) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	value, ok := c.young[key]
-	if !ok {
-		value, ok = c.old[key]
-	}
-	return value, ok
-}
-
-func (c *cache[V]) put(key digest, value V) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	if len(c.young) >= generationSize {
-		c.young, c.old = c.old, c.young
-		clear(c.young)
-	}
-	if c.young == nil {
-		c.young = map[digest]V{}
-	}
-	c.young[key] = value
 }
