@@ -9,9 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/google/renameio/v2"
-
-	"github.com/fairchain/fairchain/internal/base/textfile"
+	"github.com/fairchain/fairchain/internal/base/durable"
 )
 
 const (
@@ -45,10 +43,10 @@ func checkFormat(dir string, readOnly bool) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	if err := renameio.WriteFile(path, []byte(formatVersion+"\n"), 0o600, renameio.WithTempDir(dir)); err != nil {
+	if err := durable.Write(path, []byte(formatVersion+"\n"), 0o600); err != nil {
 		return err
 	}
-	return errors.Join(textfile.SyncDir(dir), textfile.SyncDir(filepath.Dir(dir)))
+	return durable.SyncDir(filepath.Dir(dir))
 }
 
 // A key is a height, a kind and an optional suffix. With the height first, new

@@ -10,9 +10,9 @@ import (
 
 	"github.com/fairchain/fairchain/cmd/fairchain/internal/ceremony"
 	"github.com/fairchain/fairchain/genesis"
+	"github.com/fairchain/fairchain/internal/base/durable"
 	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/internal/base/keyfile"
-	"github.com/fairchain/fairchain/internal/base/textfile"
 	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/internal/ops/keyring"
 )
@@ -190,6 +190,6 @@ func addOutFlag(cmd *cobra.Command) func([]byte, error) error {
 		if _, err := os.Lstat(*path); err == nil {
 			return fmt.Errorf("%s exists, and was left as it is; remove it or give another --out", *path)
 		}
-		return textfile.Write(*path, text, 0o644)
+		return durable.Write(*path, text, 0o644)
 	}
 }

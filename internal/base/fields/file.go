@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io/fs"
 
+	"github.com/fairchain/fairchain/internal/base/durable"
 	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
@@ -25,5 +26,5 @@ func WriteFile(path string, value any, perm fs.FileMode) error {
 	if err != nil {
 		return err
 	}
-	return textfile.Write(path, data, perm)
+	return durable.Write(path, data, perm)
 }

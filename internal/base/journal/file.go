@@ -8,8 +8,8 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/fairchain/fairchain/internal/base/durable"
 	"github.com/fairchain/fairchain/internal/base/quicksync"
-	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
 // fileSize is the room that a new journal has for frames. The file grows past
@@ -51,7 +51,7 @@ func Open(path string) (*Journal, error) {
 func Reset(path string, signFrom int64) error {
 	var salt [8]byte
 	_, _ = rand.Read(salt[:]) // never fails
-	return textfile.Write(path, Image(binary.BigEndian.Uint64(salt[:]), signFrom, fileSize), 0o600)
+	return durable.Write(path, Image(binary.BigEndian.Uint64(salt[:]), signFrom, fileSize), 0o600)
 }
 
 func createIfMissing(path string, signFrom int64) error {

@@ -1,18 +1,13 @@
-// Package textfile reads text files however an editor saved them, and writes
-// them so that a crash or a full disk never leaves half of one.
+// Package textfile reads text files however an editor saved them.
 package textfile
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"unicode/utf8"
 
-	"github.com/google/renameio/v2"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
@@ -92,30 +87,4 @@ func wideEncoding(data []byte) (wide encoding.Encoding, unitBytes int) {
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), 2
 	}
 	return nil, 1
-}
-
-// Write replaces the file atomically, and returns once both it and its
-// directory entry are on disk.
-func Write(path string, data []byte, perm fs.FileMode) error {
-	dir := filepath.Dir(path)
-	pending, err := renameio.NewPendingFile(path, renameio.WithTempDir(dir), renameio.WithStaticPermissions(perm))
-	if err != nil {
-		return fmt.Errorf("write %s: %w", path, err)
-	}
-	if _, err = pending.Write(data); err == nil {
-		err = pending.CloseAtomicallyReplace()
-	}
-	if err = errors.Join(err, pending.Cleanup()); err != nil {
-		return fmt.Errorf("write %s: %w", path, err)
-	}
-	return SyncDir(dir)
-}
-
-// SyncDir makes the creation and renaming of a directory's entries durable.
-func SyncDir(dir string) error {
-	file, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.Sync(), file.Close())
 }

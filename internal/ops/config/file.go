@@ -9,6 +9,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"github.com/fairchain/fairchain/internal/base/durable"
 	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/internal/base/textfile"
 )
@@ -86,7 +87,7 @@ func (c Config) Save(path string) error {
 	if err != nil {
 		return err
 	}
-	return textfile.Write(path, doubleQuoted(text), 0o644)
+	return durable.Write(path, doubleQuoted(text), 0o644)
 }
 
 // doubleQuoted respells 'text' as "text" wherever that means the same, since

@@ -17,9 +17,9 @@ import (
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/fairchain/fairchain/genesis"
+	"github.com/fairchain/fairchain/internal/base/durable"
 	"github.com/fairchain/fairchain/internal/base/journal"
 	"github.com/fairchain/fairchain/internal/base/keyfile"
-	"github.com/fairchain/fairchain/internal/base/textfile"
 	"github.com/fairchain/fairchain/internal/ops/config"
 )
 
@@ -138,7 +138,7 @@ func (h *Home) MakeDataDir() error {
 	if err := os.MkdirAll(h.StoreDir(), 0o700); err != nil {
 		return err
 	}
-	return textfile.SyncDir(filepath.Dir(h.StoreDir()))
+	return durable.SyncDir(filepath.Dir(h.StoreDir()))
 }
 
 // SaveConfig writes the configuration file.
@@ -150,7 +150,7 @@ func (h *Home) SaveGenesis(doc *genesis.Doc) error {
 	if err != nil {
 		return err
 	}
-	return textfile.Write(h.GenesisFile(), text, 0o644)
+	return durable.Write(h.GenesisFile(), text, 0o644)
 }
 
 // CreateNodeKey writes a new node key.

@@ -3,12 +3,10 @@ package home
 import (
 	"encoding/json"
 	"errors"
-	"os"
-	"path/filepath"
 
+	"github.com/fairchain/fairchain/internal/base/durable"
 	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/internal/base/journal"
-	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
 // signState is CometBFT's priv_validator_state.json.
@@ -40,10 +38,7 @@ func (h *Home) AdoptSignState() error {
 			return err
 		}
 	}
-	if err := os.Rename(path, path+".adopted"); err != nil {
-		return err
-	}
-	return textfile.SyncDir(filepath.Dir(path))
+	return durable.Rename(path, path+".adopted")
 }
 
 // KnowsWhatItSigned reports whether the validator key comes with a journal, or

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/fairchain/fairchain/internal/base/durable"
 	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/internal/base/textfile"
 	"github.com/fairchain/fairchain/ledger"
@@ -80,29 +81,11 @@ func (k *Keyring) Import(name string, key *ledger.Key) error {
 	if err := os.MkdirAll(k.dir, 0o700); err != nil {
 		return err
 	}
-	err = writeNew(path, data)
+	err = durable.WriteNew(path, data, 0o600)
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("key %q %w in %s", name, ErrExists, k.dir)
 	}
 	return err
-}
-
-// writeNew makes a whole, durable, owner-only file appear at path. It links
-// rather than renames, because a link fails when the name is taken.
-func writeNew(path string, data []byte) error {
-	temp, err := os.CreateTemp(filepath.Dir(path), ".new-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temp.Name())
-	_, err = temp.Write(data)
-	if err := errors.Join(err, temp.Sync(), temp.Close()); err != nil {
-		return err
-	}
-	if err := os.Link(temp.Name(), path); err != nil {
-		return err
-	}
-	return textfile.SyncDir(filepath.Dir(path))
 }
 
 // Key reads a key by its name.

@@ -13,9 +13,9 @@ import (
 	"github.com/cometbft/cometbft/crypto/ed25519"
 
 	"github.com/fairchain/fairchain/genesis"
+	"github.com/fairchain/fairchain/internal/base/durable"
 	"github.com/fairchain/fairchain/internal/base/fields"
 	"github.com/fairchain/fairchain/internal/base/regions"
-	"github.com/fairchain/fairchain/internal/base/textfile"
 	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/p2p"
@@ -132,12 +132,9 @@ func (b *blueprint) write(dir string) (*Testnet, error) {
 		return nil, err
 	}
 	for i := range slices.Backward(b.configs) {
-		if err := os.Rename(filepath.Join(staging, Name(i)), filepath.Join(dir, Name(i))); err != nil {
+		if err := durable.Rename(filepath.Join(staging, Name(i)), filepath.Join(dir, Name(i))); err != nil {
 			return nil, err
 		}
-	}
-	if err := textfile.SyncDir(dir); err != nil {
-		return nil, err
 	}
 	return Load(dir)
 }

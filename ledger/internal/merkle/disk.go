@@ -13,6 +13,7 @@ import (
 	"github.com/syndtr/goleveldb/leveldb"
 	"github.com/syndtr/goleveldb/leveldb/opt"
 
+	"github.com/fairchain/fairchain/internal/base/durable"
 	"github.com/fairchain/fairchain/internal/base/textfile"
 )
 
@@ -71,7 +72,7 @@ func checkFormat(dir string) error {
 		if err := os.MkdirAll(dir, 0o700); err != nil {
 			return err
 		}
-		return textfile.Write(path, []byte(formatVersion+"\n"), 0o600)
+		return durable.Write(path, []byte(formatVersion+"\n"), 0o600)
 	}
 	if err != nil {
 		return err

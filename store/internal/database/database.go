@@ -8,14 +8,13 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"syscall"
 
 	"github.com/syndtr/goleveldb/leveldb"
 	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/storage"
 
-	"github.com/fairchain/fairchain/internal/base/textfile"
+	"github.com/fairchain/fairchain/internal/base/durable"
 )
 
 // WriteBufferSize is the size of a memory table, and so of a LevelDB journal.
@@ -71,10 +70,7 @@ func create(path string, o Options) error {
 	if err := db.Close(); err != nil {
 		return err
 	}
-	if err := os.Rename(draft, path); err != nil {
-		return err
-	}
-	return textfile.SyncDir(filepath.Dir(path))
+	return durable.Rename(draft, path)
 }
 
 func open(path string, o Options) (*DB, error) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/syndtr/goleveldb/leveldb/storage"
 
-	"github.com/fairchain/fairchain/internal/base/textfile"
+	"github.com/fairchain/fairchain/internal/base/durable"
 )
 
 // Failure remembers the first error that made writing unsafe.
@@ -93,7 +93,7 @@ func (s *watchedStorage) Create(file storage.FileDesc) (storage.Writer, error) {
 			return err
 		}
 		// LevelDB syncs a new journal's contents but not its name.
-		if err := errors.Join(writer.Close(), textfile.SyncDir(s.path)); err != nil {
+		if err := errors.Join(writer.Close(), durable.SyncDir(s.path)); err != nil {
 			return err
 		}
 		writer, err = openLog(filepath.Join(s.path, file.String()))
