@@ -84,8 +84,7 @@ func (d *draft) payOut(proposer []byte) (abci.Event, error) {
 		event.Attributes = append(event.Attributes, number("forfeited", paid.Forfeited, false))
 		return event, d.credit(Address{}, paid.Forfeited)
 	}
-	// Even a reward that is cut to nothing writes the supply, which the app hash shows.
-	if rule.BlockReward > 0 {
+	if paid.Reward > 0 {
 		d.others = append(d.others, supplyPair(supply+paid.Reward))
 	}
 	return payoutEvent(Address(payee).String(), paid), d.credit(Address(payee), paid.Fees+paid.Reward)
