@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 
 	"github.com/cometbft/cometbft/crypto/ed25519"
-	"github.com/gofrs/flock"
 
 	"github.com/fairchain/fairchain/internal/base/keyfile"
 	"github.com/fairchain/fairchain/internal/ops/config"
@@ -95,10 +94,10 @@ func (h *Home) Lock() (unlock func() error, err error) {
 	return unlock, err
 }
 
-// LockDir takes an exclusive lock on a directory. It writes nothing, so it
-// works on a full disk and leaves nothing stale behind.
+// LockDir takes an exclusive lock on a directory. The system releases it when
+// this process ends, so it is never stale.
 func LockDir(dir string) (unlock func() error, err error) {
-	lock := flock.New(dir, flock.SetFlag(os.O_RDONLY))
+	lock := lockOf(dir)
 	held, err := lock.TryLock()
 	if err != nil {
 		return nil, fmt.Errorf("lock %s: %w", dir, err)

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"syscall"
 
 	"github.com/fairchain/fairchain/internal/ops/config"
 	"github.com/fairchain/fairchain/internal/ops/home"
@@ -107,7 +106,7 @@ func checkPorts(configs ...config.Config) error {
 				continue
 			}
 			listener, err := net.Listen("tcp", address)
-			if errors.Is(err, syscall.EADDRINUSE) {
+			if errors.Is(err, errAddressInUse) {
 				return fmt.Errorf("%s's %s port, %s, is already in use", c.Moniker, port[0], address)
 			}
 			if err != nil {

@@ -7,10 +7,10 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 )
 
@@ -23,9 +23,10 @@ const stopTimeout = 30 * time.Second
 
 // Process is a running node.
 type Process struct {
-	cmd  *exec.Cmd
-	done chan struct{}
-	err  error
+	cmd   *exec.Cmd
+	input io.Closer
+	done  chan struct{}
+	err   error
 }
 
 // StartProcess runs a `fairchain start` command line, with its output appended to
@@ -43,14 +44,15 @@ func StartProcess(command, env []string, logFile string) (*Process, error) {
 	cmd.Stdout, cmd.Stderr = log, log
 	// In a group of its own the node misses the terminal's Ctrl-C, and so is told
 	// to stop exactly once.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if _, err := cmd.StdinPipe(); err != nil {
+	cmd.SysProcAttr = ownGroup()
+	input, err := cmd.StdinPipe()
+	if err != nil {
 		return nil, err
 	}
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
-	p := &Process{cmd: cmd, done: make(chan struct{})}
+	p := &Process{cmd: cmd, input: input, done: make(chan struct{})}
 	go func() {
 		p.err = cmd.Wait()
 		close(p.done)
@@ -90,7 +92,7 @@ func (p *Process) Signal(signal os.Signal) error {
 
 // Stop asks the process to end, even a suspended one, and waits for it.
 func (p *Process) Stop() error {
-	err := errors.Join(p.Signal(syscall.SIGTERM), p.Signal(syscall.SIGCONT))
+	err := p.askToStop()
 	select {
 	case <-p.done:
 		return errors.Join(err, p.err)
@@ -115,7 +117,7 @@ func UntilClosed(ctx context.Context, input io.Reader) context.Context {
 var goRunBinary = regexp.MustCompile(`/go-build\d+/.*/exe/[^/]+$|/[0-9a-f]{2}/[0-9a-f]{64}-d/[^/]+$`)
 
 // UnderGoRun reports whether `go run` started this process.
-func UnderGoRun() bool { return goRunBinary.MatchString(os.Args[0]) }
+func UnderGoRun() bool { return goRunBinary.MatchString(filepath.ToSlash(os.Args[0])) }
 
 // UntilOrphaned returns a context that also ends when this process's parent
 // does. `go run` passes no signal on, so this is the only sign that it was killed.
@@ -124,9 +126,7 @@ func UntilOrphaned(ctx context.Context) context.Context {
 	parent := os.Getppid()
 	go func() {
 		defer cancel()
-		for ctx.Err() == nil && os.Getppid() == parent {
-			time.Sleep(500 * time.Millisecond)
-		}
+		awaitParent(ctx, parent)
 	}()
 	return ctx
 }

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"syscall"
 
 	"github.com/syndtr/goleveldb/leveldb"
 	"github.com/syndtr/goleveldb/leveldb/opt"
@@ -47,7 +46,7 @@ func Open(path string, o Options) (*DB, error) {
 		}
 	}
 	db, err := open(path, o)
-	if errors.Is(err, syscall.EWOULDBLOCK) {
+	if errors.Is(err, errLockHeld) {
 		return nil, fmt.Errorf("%s is %w", path, ErrLocked)
 	}
 	if err != nil {

@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"os"
 	"slices"
-	"syscall"
 	"testing"
 	"time"
 
@@ -111,19 +110,6 @@ func (n *Node) Signal(signal os.Signal) {
 	if n.process != nil {
 		require.NoError(n.t, n.process.Signal(signal))
 	}
-}
-
-// Suspend sends SIGSTOP to a process that is not suspended, and waits until it has
-// taken effect, which on a busy machine is not at once.
-func (n *Node) Suspend() {
-	n.t.Helper()
-	n.Signal(syscall.SIGSTOP)
-	Eventually(n.t, fmt.Sprintf("node%d to be suspended", n.Index), func() bool {
-		var status syscall.WaitStatus
-		pid, err := syscall.Wait4(n.PID(), &status, syscall.WUNTRACED|syscall.WNOHANG, nil)
-		require.NoError(n.t, err)
-		return pid != 0
-	})
 }
 
 // Kill ends the process with SIGKILL, if it is running.

@@ -10,7 +10,6 @@ import (
 	"runtime"
 	"strconv"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/btcsuite/btcd/btcec/v2"
@@ -224,12 +223,6 @@ func verificationsPerSecond(duration time.Duration) (float64, error) {
 	}
 	after, err := ownCPU()
 	return float64(runtime.GOMAXPROCS(0)) * float64(count.Load()) / (after - before).Seconds(), err
-}
-
-func ownCPU() (time.Duration, error) {
-	var used syscall.Rusage
-	err := syscall.Getrusage(syscall.RUSAGE_SELF, &used)
-	return time.Duration(used.Utime.Nano() + used.Stime.Nano()), err
 }
 
 // timePerHeight reads the blocks' own times, which all come from one clock here.
