@@ -148,7 +148,11 @@ func (w *writer) signature(f *types.Func) string {
 	return strings.TrimPrefix(w.spell(f.Type()), "func")
 }
 
-var qualifiedName = regexp.MustCompile(`«([^»]+)»\.(\w+)`)
+var (
+	qualifiedName = regexp.MustCompile(`«([^»]+)»\.(\w+)`)
+	// The compiler names the results of a function that returns from a range over a function.
+	madeUpName = regexp.MustCompile(`#rv\d+ `)
+)
 
 // spell writes a type. A qualifier can change only the package of a name, so
 // it marks each, and the whole name is replaced afterwards.
@@ -158,7 +162,7 @@ func (w *writer) spell(t types.Type) string {
 		packages[pkg.Path()] = pkg
 		return "«" + pkg.Path() + "»"
 	})
-	return qualifiedName.ReplaceAllStringFunc(marked, func(match string) string {
+	return qualifiedName.ReplaceAllStringFunc(madeUpName.ReplaceAllString(marked, ""), func(match string) string {
 		parts := qualifiedName.FindStringSubmatch(match)
 		return w.name(packages[parts[1]].Scope().Lookup(parts[2]))
 	})

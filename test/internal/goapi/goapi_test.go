@@ -22,10 +22,10 @@ func (Receipt) Print() {}
 type Drawer[T any] struct{ Top T }
 func (*Drawer[T]) Put(T) {}
 type Printer interface{ Print() }
-func Open(keys.Key) *Receipt { return nil }
+func Open(key keys.Key) *Receipt { for range key.Turn { return nil }; return nil }
 -- internal/keys/keys.go --
 package keys
-type Key interface{ Turn() }
+type Key interface{ Turn(func() bool) }
 -- shelf/shelf.go --
 package shelf
 import "example.test/shop/till"
@@ -64,7 +64,7 @@ func TestBreaks(t *testing.T) {
 		{"a generic method", []string{"Put(T)", "Put([]T)"}, "Put: changed"},
 		{"comparability", []string{"serial int", "serial []int"}, "old is comparable, new is not"},
 		{"an interface", []string{"{ Print() }", "{ Print(); Cut() }"}, "Printer.Cut: added"},
-		{"an internal type in a signature", []string{"Turn()", "Turn(int)"}, "Turn: changed"},
+		{"an internal type in a signature", []string{"Turn(func() bool)", "Turn(func(int) bool)"}, "Turn: changed"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			breaks, err := load(t, strings.NewReplacer(c.edits...).Replace(released)).Breaks(record)
