@@ -62,16 +62,17 @@ func (m *Mempool) AddBatch(ctx context.Context, txs types.Txs, keys []types.TxKe
 	gossip := m.gossip.Load()
 	mayCollect := gossip != nil
 	for done := 0; done < len(txs); {
-		if err := ctx.Err(); err != nil {
-			results[done] = Result{Err: err}
-			done++
-			continue
-		}
 		chunk := candidates[done:min(done+chunkTxs, len(txs))]
-		n := m.admitChunk(chunk, func(i int, result Result) bool {
+		n, err := m.admitChunk(ctx, chunk, func(i int, result Result) bool {
 			results[done+i] = result
 			return !mayCollect || !result.refused() || chunk[i].hopeless
 		})
+		if err != nil {
+			for ; done < len(txs); done++ {
+				results[done] = Result{Err: err}
+			}
+			break
+		}
 		done += n
 		if n < len(chunk) {
 			gossip.collect(ctx)
@@ -88,11 +89,10 @@ func (m *Mempool) Check(ctx context.Context, tx types.Tx) (*abci.ResponseCheckTx
 	if err := m.checkLength(tx); err != nil {
 		return nil, err
 	}
-	m.turn.Lock()
-	defer m.turn.Unlock()
-	if err := ctx.Err(); err != nil {
+	if err := m.turn.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
+	defer m.turn.Release(1)
 	m.enter()
 	defer m.gate.RUnlock()
 	return m.ask(tx, abci.CheckTxType_New)
@@ -100,11 +100,13 @@ func (m *Mempool) Check(ctx context.Context, tx types.Tx) (*abci.ResponseCheckTx
 
 // admitChunk offers transactions from one source, in order, and reports each
 // result by its index. It stops at one for which report returns false, and
-// returns how many came before that.
-func (m *Mempool) admitChunk(chunk []candidate, report func(int, Result) bool) (done int) {
+// returns how many came before that. It offers none if ctx ends before its turn.
+func (m *Mempool) admitChunk(ctx context.Context, chunk []candidate, report func(int, Result) bool) (done int, err error) {
 	m.preverify(chunk)
-	m.turn.Lock()
-	defer m.turn.Unlock()
+	if err := m.turn.Acquire(ctx, 1); err != nil {
+		return 0, err
+	}
+	defer m.turn.Release(1)
 	admitted := false
 	for ; done < len(chunk); done++ {
 		c := &chunk[done]
@@ -123,7 +125,7 @@ func (m *Mempool) admitChunk(chunk []candidate, report func(int, Result) bool) (
 			gossip.retryHeld()
 		}
 	}
-	return done
+	return done, nil
 }
 
 // preverify runs Config.Preverify on the transactions that could be admitted.

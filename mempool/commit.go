@@ -1,6 +1,7 @@
 package mempool
 
 import (
+	"context"
 	"fmt"
 
 	abci "github.com/cometbft/cometbft/abci/types"
@@ -80,8 +81,8 @@ func (m *Mempool) settleSoon() {
 
 // settle does a commit's background work.
 func (m *Mempool) settle() {
-	m.turn.Lock()
-	defer m.turn.Unlock()
+	_ = m.turn.Acquire(context.Background(), 1) // fails only if the context ends
+	defer m.turn.Release(1)
 	m.enter()
 	m.settling.Store(false)
 	m.gate.RUnlock()

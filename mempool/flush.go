@@ -60,6 +60,14 @@ func (g *Gossip) receiveFlush(id string, batch *mempoolpb.Batch) {
 // collect returns once this node has what its peers had accepted from their
 // clients when it was called, be it pending or by now committed.
 func (g *Gossip) collect(ctx context.Context) {
+	g.awaitFlush(ctx)
+	if g.pool.turn.Acquire(ctx, 1) == nil {
+		defer g.pool.turn.Release(1)
+		g.retryHeld()
+	}
+}
+
+func (g *Gossip) awaitFlush(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, collectLimit)
 	defer cancel()
 	m := g.pool
@@ -83,10 +91,6 @@ func (g *Gossip) collect(ctx context.Context) {
 		p.flush.overdue = true
 	}
 	m.mu.Unlock()
-
-	m.turn.Lock()
-	defer m.turn.Unlock()
-	g.retryHeld()
 }
 
 // awaited returns the peers that have not answered a request, or whose answer

@@ -16,6 +16,7 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/types"
+	"golang.org/x/sync/semaphore"
 )
 
 // The reasons for which a transaction is refused without asking the
@@ -46,7 +47,10 @@ type Mempool struct {
 	// one holds either turn and the gate's read side, or its write side. The
 	// write side is for consensus, which thus waits for one CheckTx at most,
 	// however many callers queue for their turn.
-	turn sync.Mutex
+	//
+	// A client that has gone stops waiting for its turn, so that an application
+	// that hangs does not tie up the RPC server's connections.
+	turn *semaphore.Weighted
 	gate sync.RWMutex
 
 	// These belong to whoever may call the application.
@@ -72,6 +76,7 @@ func New(cfg Config, app CheckTxConn) *Mempool {
 		cfg:       cfg,
 		app:       app,
 		available: make(chan struct{}, 1),
+		turn:      semaphore.NewWeighted(1),
 		// Leave a processor to consensus.
 		verifiers:  make(chan struct{}, max(1, runtime.GOMAXPROCS(0)-1)),
 		queue:      queue{byKey: map[types.TxKey]*entry{}},

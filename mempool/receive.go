@@ -2,6 +2,7 @@ package mempool
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -42,7 +43,7 @@ func (g *Gossip) Receive(id string, msg []byte) error {
 	}
 	for len(candidates) > 0 {
 		chunk := candidates[:min(chunkTxs, len(candidates))]
-		done := g.pool.admitChunk(chunk, func(i int, result Result) bool {
+		done, _ := g.pool.admitChunk(context.Background(), chunk, func(i int, result Result) bool {
 			if result.refused() {
 				g.hold(&chunk[i])
 			}
