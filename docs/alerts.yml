@@ -57,6 +57,12 @@ groups:
         annotations:
           summary: "A tenth of the decisions on {{ $labels.instance }} take over {{ $value | humanizeDuration }}"
 
+      - alert: FairchainApplicationHangs
+        expr: fairchain_slow_abci_call_seconds > 30
+        labels: {severity: critical}
+        annotations:
+          summary: "The application of {{ $labels.instance }} has been in {{ $labels.method }} for {{ $value | humanizeDuration }}"
+
       - alert: FairchainMempoolBacklog
         expr: min_over_time(fairchain_mempool_transactions[5m]) > 5000
         labels: {severity: warning}

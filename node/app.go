@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
@@ -13,6 +15,9 @@ import (
 	"github.com/fairchain/fairchain/node/internal/abciconn"
 	"github.com/fairchain/fairchain/node/internal/kvstore"
 )
+
+// minSlowCall keeps a small λ from making ordinary calls count as too long.
+const minSlowCall = time.Second
 
 // openApp connects to the embedded application, or else to the configured one.
 func (p *parts) openApp(ctx context.Context, app abci.Application) (err error) {
@@ -37,7 +42,17 @@ func (p *parts) openApp(ctx context.Context, app abci.Application) (err error) {
 		p.preverify = verifier.Preverify
 	}
 	p.onClose(p.app.Close)
+	p.watchApp()
 	return nil
+}
+
+// watchApp starts before the handshake, in which an application can hang too.
+func (p *parts) watchApp() {
+	p.appWatch = p.app.Watch(max(2*p.lambda, minSlowCall), p.logger)
+	ctx, stop := context.WithCancel(context.Background())
+	var watching sync.WaitGroup
+	watching.Go(func() { p.appWatch.Run(ctx) })
+	p.onClose(func() error { stop(); watching.Wait(); return nil })
 }
 
 type builtInApp interface {

@@ -47,6 +47,7 @@ type parts struct {
 	store     *store.Store
 	journal   *journal.Journal
 	app       *abciconn.Client
+	appWatch  *abciconn.Watch
 	preverify func([]byte) bool
 	verifier  *sigs.Verifier
 	mempool   *mempool.Mempool

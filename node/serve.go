@@ -70,6 +70,7 @@ func (p *parts) openServer() (err error) {
 		Auditor:      auditor,
 		Handlers:     map[string]http.Handler{"/": dashboard.New(auditor), "/metrics": p.metrics},
 		ValidatorKey: validatorKey,
+		SlowCall:     p.appWatch.SlowCall,
 		CORSOrigins:  c.CORSOrigins,
 		Logger:       p.logger,
 		Limits: rpc.Limits{
@@ -90,6 +91,7 @@ func (p *parts) openServer() (err error) {
 
 func (p *parts) sample() metrics.Sample {
 	status := p.driver.Status()
+	slowMethod, slowAge := p.appWatch.SlowCall()
 	return metrics.Sample{
 		MempoolTxs:   int64(p.mempool.Size()),
 		MempoolBytes: p.mempool.SizeBytes(),
@@ -97,6 +99,8 @@ func (p *parts) sample() metrics.Sample {
 		Lag:          status.Lag,
 		CatchingUp:   status.CatchingUp,
 		Signing:      status.Signing,
+		SlowMethod:   slowMethod,
+		SlowAge:      slowAge,
 	}
 }
 

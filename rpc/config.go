@@ -36,6 +36,9 @@ type Config struct {
 
 	// ValidatorKey is nil on a node that has none.
 	ValidatorKey crypto.PubKey
+	// SlowCall, if set, returns the call that the application has been running
+	// for too long, or "". It must not wait for the application.
+	SlowCall func() (method string, age time.Duration)
 	// Handlers serves GET requests on the same port, by exact path. The one at
 	// "/" also gets every path that is not a method.
 	Handlers map[string]http.Handler

@@ -105,7 +105,7 @@ func TestConsensusIsReportedInCometBFTsTerms(t *testing.T) {
 		Peers:      []consensus.PeerStatus{{ID: "bb", Height: 10, Iteration: 1}},
 	}
 	for path, want := range map[string]string{
-		"/status": `"catching_up":true,"lag":"9"`,
+		"/status": `"catching_up":true,"lag":"9","slow_abci_call":null`,
 		"/consensus_state": `"1/2/4".*"proposal_block_hash":"` + block.ID.Hash.String() + `","locked_block_hash":"","valid_block_hash":"AB"` +
 			`.*"BA{1:x} 10/10 = 1.00","precommits":\["nil-Vote"\],"precommits_bit_array":"BA{1:_} 0/10 = 0.00".*"index":0`,
 		"/dump_consensus_state": `"height":"1","round":2,"step":4.*"node_address":"bb","peer_state":{"round_state":{"height":"10","round":1}}`,

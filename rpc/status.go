@@ -43,10 +43,27 @@ func (s *Server) status(context.Context, *call) (result, error) {
 		progress := s.cfg.Consensus.Status()
 		sync.Key("catching_up").Bool(progress.CatchingUp)
 		sync.Int("lag", progress.Lag)
+		s.writeSlowCall(sync.Key("slow_abci_call"))
 		sync.End()
 		s.writeValidatorInfo(o.Key("validator_info"))
 		o.End()
 	}, err
+}
+
+func (s *Server) writeSlowCall(w *jx.Writer) {
+	var method string
+	var age time.Duration
+	if s.cfg.SlowCall != nil {
+		method, age = s.cfg.SlowCall()
+	}
+	if method == "" {
+		w.Null()
+		return
+	}
+	o := shape.Begin(w)
+	o.Text("method", method)
+	o.Int("age_ms", age.Milliseconds())
+	o.End()
 }
 
 // ends returns the first and the last block that the node holds.

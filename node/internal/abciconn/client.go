@@ -7,9 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
-	"sync"
 
 	abci "github.com/cometbft/cometbft/abci/types"
+	"golang.org/x/sync/semaphore"
 )
 
 // ErrClosed is the cause of every call that is made after Close.
@@ -25,6 +25,7 @@ type Client struct {
 
 	address   string
 	syncState func() error
+	running   runningCalls
 
 	alive context.Context
 	fail  context.CancelCauseFunc
@@ -47,8 +48,15 @@ type application interface {
 type connection struct {
 	app application
 	// lock is held during each call, unless it is nil.
-	lock *sync.Mutex
+	lock *semaphore.Weighted
+	// pipelined connections know better than their callers which call is running.
+	pipelined bool
 }
+
+// newLock returns a lock that a caller can give up waiting for. Otherwise RPC
+// clients that have long gone would keep their connections while the
+// application hangs, until none was left to ask for the node's status.
+func newLock() *semaphore.Weighted { return semaphore.NewWeighted(1) }
 
 func newClient() *Client {
 	c := &Client{}
@@ -64,7 +72,7 @@ func newClient() *Client {
 //     whose Commit does not sync needs it, and gets it before blocks are pruned.
 func Local(app abci.Application) *Client {
 	c := newClient()
-	shared := connection{app: app, lock: new(sync.Mutex)}
+	shared := connection{app: app, lock: newLock()}
 	c.consensus, c.mempool, c.query = shared, shared, shared
 	if _, ok := app.(interface{ ConcurrentCheckTx() }); ok {
 		c.mempool.lock = nil
@@ -94,8 +102,11 @@ func (c *Client) SyncState() error {
 	if c.syncState == nil {
 		return nil
 	}
-	c.consensus.lock.Lock()
-	defer c.consensus.lock.Unlock()
+	if err := c.consensus.lock.Acquire(context.Background(), 1); err != nil {
+		return err
+	}
+	defer c.consensus.lock.Release(1)
+	defer c.running.end(c.running.begin("SyncState"))
 	return c.syncState()
 }
 
@@ -105,10 +116,6 @@ func call[Request, Response any](
 	ctx context.Context, c *Client, conn *connection, name string,
 	method func(application, context.Context, *Request) (*Response, error), request *Request,
 ) (response *Response, err error) {
-	if conn.lock != nil {
-		conn.lock.Lock()
-		defer conn.lock.Unlock()
-	}
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = panicError(cause, conn == &c.consensus)
@@ -117,10 +124,19 @@ func call[Request, Response any](
 			response, err = nil, fmt.Errorf("ABCI %s: %w", name, err)
 		}
 	}()
+	if conn.lock != nil {
+		if err := conn.lock.Acquire(ctx, 1); err != nil {
+			return nil, err
+		}
+		defer conn.lock.Release(1)
+	}
 	select {
 	case <-c.Failed():
 		return nil, c.Err()
 	default:
+	}
+	if !conn.pipelined {
+		defer c.running.end(c.running.begin(name))
 	}
 	response, err = method(conn.app, ctx, request)
 	if err == nil && response == nil {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"net"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -51,7 +50,7 @@ func (c *Client) useGRPC(ctx context.Context, conn net.Conn) (connection, error)
 		c.lose(errHungUp)
 	}()
 	// A gRPC server runs calls in parallel, but an ABCI connection is sequential.
-	return connection{app: grpcApp{client}, lock: new(sync.Mutex)}, nil
+	return connection{app: grpcApp{client}, lock: newLock()}, nil
 }
 
 // explainUnavailable gives a call that dies with its connection the same error

@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"sync"
+	"reflect"
+	"strings"
 
 	abci "github.com/cometbft/cometbft/abci/types"
+	"golang.org/x/sync/semaphore"
 )
 
 // maxInFlight bounds the requests that one socket has sent and not had answered.
@@ -21,22 +23,25 @@ type socket struct {
 	owner *Client
 	conn  net.Conn
 
-	writing sync.Mutex
+	writing *semaphore.Weighted
 	writer  *bufio.Writer
 	// replies has one entry for each request in flight, in the order sent.
-	replies chan chan *abci.Response
+	replies  chan chan *abci.Response
+	pipeline pipeline
 }
 
 func (c *Client) useSocket(conn net.Conn) connection {
 	s := &socket{
-		owner:   c,
-		conn:    conn,
-		writer:  bufio.NewWriter(conn),
-		replies: make(chan chan *abci.Response, maxInFlight),
+		owner:    c,
+		conn:     conn,
+		writing:  newLock(),
+		pipeline: pipeline{running: &c.running},
+		writer:   bufio.NewWriter(conn),
+		replies:  make(chan chan *abci.Response, maxInFlight),
 	}
 	context.AfterFunc(c.alive, func() { _ = conn.Close() })
 	go func() { c.lose(s.readResponses()) }()
-	return connection{app: s}
+	return connection{app: s, pipelined: true}
 }
 
 func (s *socket) roundTrip(ctx context.Context, request *abci.Request) (*abci.Response, error) {
@@ -55,8 +60,10 @@ func (s *socket) roundTrip(ctx context.Context, request *abci.Request) (*abci.Re
 }
 
 func (s *socket) send(ctx context.Context, request *abci.Request, reply chan *abci.Response) error {
-	s.writing.Lock()
-	defer s.writing.Unlock()
+	if err := s.writing.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer s.writing.Release(1)
 	select {
 	case s.replies <- reply:
 	case <-ctx.Done():
@@ -64,6 +71,7 @@ func (s *socket) send(ctx context.Context, request *abci.Request, reply chan *ab
 	case <-s.owner.Failed():
 		return s.owner.Err()
 	}
+	s.pipeline.sent(methodOf(request))
 	// A server may hold its responses back until it is asked to flush.
 	err := errors.Join(abci.WriteMessage(request, s.writer), abci.WriteMessage(abci.ToRequestFlush(), s.writer))
 	if err == nil {
@@ -74,6 +82,10 @@ func (s *socket) send(ctx context.Context, request *abci.Request, reply chan *ab
 		return s.owner.Err()
 	}
 	return nil
+}
+
+func methodOf(request *abci.Request) string {
+	return strings.TrimPrefix(reflect.TypeOf(request.Value).Elem().Name(), "Request_")
 }
 
 // readResponses runs for the life of the connection, so that an application
@@ -93,6 +105,7 @@ func (s *socket) readResponses() error {
 		}
 		select {
 		case reply := <-s.replies:
+			s.pipeline.answered()
 			reply <- response
 		default:
 			return fmt.Errorf("it sent a %T that nobody asked for", response.Value)

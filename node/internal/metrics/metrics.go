@@ -36,6 +36,9 @@ type Sample struct {
 	Peers                    int
 	Lag                      int64
 	CatchingUp, Signing      bool
+	// SlowMethod names the ABCI call that has run too long, or is "".
+	SlowMethod string
+	SlowAge    time.Duration
 }
 
 // Metrics is one node's metrics, and the handler that serves them.
@@ -113,7 +116,11 @@ var sampled = []struct {
 	{describe("signing", "1 while this node may sign as a validator."), func(s Sample) float64 { return one(s.Signing) }},
 }
 
-func describe(name, help string) *prometheus.Desc { return prometheus.NewDesc(name, help, nil, nil) }
+var slowCall = describe("slow_abci_call_seconds", "Age of the call that the application has been running for too long. Absent if there is none.", "method")
+
+func describe(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc(name, help, labels, nil)
+}
 
 func one(condition bool) float64 {
 	if condition {
@@ -126,11 +133,15 @@ func (sampler) Describe(out chan<- *prometheus.Desc) {
 	for _, gauge := range sampled {
 		out <- gauge.desc
 	}
+	out <- slowCall
 }
 
 func (s sampler) Collect(out chan<- prometheus.Metric) {
 	sample := s()
 	for _, gauge := range sampled {
 		out <- prometheus.MustNewConstMetric(gauge.desc, prometheus.GaugeValue, gauge.value(sample))
+	}
+	if sample.SlowMethod != "" {
+		out <- prometheus.MustNewConstMetric(slowCall, prometheus.GaugeValue, sample.SlowAge.Seconds(), sample.SlowMethod)
 	}
 }

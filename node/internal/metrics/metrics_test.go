@@ -33,7 +33,9 @@ func newFixture() *fixture {
 	doc := &genesis.Doc{GenesisDoc: types.GenesisDoc{ChainID: "test", Validators: []types.GenesisValidator{{PubKey: f.a.PubKey, Name: "a\"\n\xff"}}}}
 	f.Metrics = New(Config{
 		Genesis: doc, Logger: slog.New(slog.NewTextHandler(&f.log, nil)),
-		Sample: func() Sample { return Sample{MempoolTxs: 7, Peers: 3, Lag: 40, CatchingUp: true} },
+		Sample: func() Sample {
+			return Sample{MempoolTxs: 7, Peers: 3, Lag: 40, CatchingUp: true, SlowMethod: "Commit", SlowAge: 1500 * time.Millisecond}
+		},
 	})
 	f.turns.now = func() time.Time { return f.last.Time }
 	return f
@@ -74,6 +76,7 @@ func TestScrapeCountsTurnsAndPaths(t *testing.T) {
 		"turns_kept_total" + a + " 0", "turns_lost_total" + a + " 2", "turns_lost_in_a_row" + a + " 2",
 		"turns_kept_total" + b + " 2", "fallback_wins_total" + b + " 2",
 		`mempool_transactions{chain_id="test"} 7`, `peers{chain_id="test"} 3`, `catch_up_lag_heights{chain_id="test"} 40`, `catching_up{chain_id="test"} 1`,
+		`slow_abci_call_seconds{chain_id="test",method="Commit"} 1.5`,
 	} {
 		require.Contains(t, text, "\nfairchain_"+line+"\n")
 	}
