@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/types"
@@ -33,6 +34,8 @@ type candidate struct {
 	height int64  // that the source had committed
 	// hopeless is set when Preverify says that no state could make it valid.
 	hopeless bool
+	admitted bool
+	cost     time.Duration // of checking it, not yet billed
 }
 
 // Add offers a client's transaction, which must not be modified afterwards.
@@ -114,7 +117,7 @@ func (m *Mempool) admitChunk(ctx context.Context, chunk []candidate, report func
 			continue // only a client needs the application's explanation
 		}
 		result := m.admit(c)
-		admitted = admitted || result.Err == nil && !result.refused()
+		admitted = admitted || c.admitted
 		if !report(done, result) {
 			break
 		}
@@ -137,9 +140,11 @@ func (m *Mempool) preverify(chunk []candidate) {
 	work := func() {
 		for i := next.Add(1) - 1; i < int64(len(chunk)); i = next.Add(1) - 1 {
 			m.verifiers <- struct{}{}
-			if c := &chunk[i]; m.screen(c) == nil {
+			c, start := &chunk[i], time.Now()
+			if m.screen(c) == nil {
 				c.hopeless = !m.cfg.Preverify(c.tx)
 			}
+			c.addStep(start)
 			<-m.verifiers
 		}
 	}
@@ -155,6 +160,7 @@ func (m *Mempool) preverify(chunk []candidate) {
 func (m *Mempool) admit(c *candidate) Result {
 	m.enter()
 	defer m.gate.RUnlock()
+	defer c.addStep(time.Now())
 	if err := m.screen(c); err != nil {
 		return Result{Err: err}
 	}
@@ -170,6 +176,7 @@ func (m *Mempool) admit(c *candidate) Result {
 	m.announced = m.announced && m.queue.len() > 0
 	m.changes.Add(1)
 	m.queue.push(&entry{tx: c.tx, key: c.key, gas: max(0, response.GasWanted), source: c.source})
+	c.admitted = true
 	return Result{Response: response}
 }
 

@@ -40,6 +40,8 @@ type Config struct {
 	// OnEvict, if set, hears of each transaction that the recheck removes, with
 	// the application's response. It must not block or call the mempool.
 	OnEvict func(types.TxKey, *abci.ResponseCheckTx)
+	// Meter, if set, paces the work on peers' transactions.
+	Meter Meter
 }
 
 // Validate reports a setting that cannot work.
@@ -60,5 +62,8 @@ func (c Config) withDefaults() Config {
 	c.MaxBytes = cmp.Or(c.MaxBytes, DefaultMaxBytes)
 	c.MaxTxBytes = int(min(int64(cmp.Or(c.MaxTxBytes, DefaultMaxTxBytes)), c.MaxBytes))
 	c.CacheSize = cmp.Or(c.CacheSize, DefaultCacheSize)
+	if c.Meter == nil {
+		c.Meter = unmetered{}
+	}
 	return c
 }

@@ -35,29 +35,48 @@ type heldQueue struct {
 }
 
 // Receive takes a peer's message, and returns an error if it is malformed.
-// It blocks while the pool is full, which in turn holds the peer back.
-func (g *Gossip) Receive(id string, msg []byte) error {
-	batch, candidates, err := decodeBatch(id, msg)
+// It blocks while the pool is full or the peer's budget is spent, which in turn
+// holds the peer back.
+func (g *Gossip) Receive(id string, msg []byte) (err error) {
+	var batch *mempoolpb.Batch
+	var candidates []candidate
+	linked := g.pool.cfg.Meter.Spend(id, func() (spent, wasted time.Duration) {
+		start := time.Now()
+		batch, candidates, err = decodeBatch(id, msg)
+		return time.Since(start), 0
+	})
 	if err != nil {
 		return fmt.Errorf("malformed transaction batch: %w", err)
 	}
-	for len(candidates) > 0 {
+	for linked && len(candidates) > 0 {
+		var done int
 		chunk := candidates[:min(chunkTxs, len(candidates))]
-		done, _ := g.pool.admitChunk(context.Background(), chunk, func(i int, result Result) bool {
-			if result.refused() {
-				g.hold(&chunk[i])
-			}
-			return !errors.Is(result.Err, ErrFull)
-		})
+		done, linked = g.receiveChunk(chunk)
+		linked = linked && (done == len(chunk) || g.waitForRoom(&chunk[done]))
 		candidates = candidates[done:]
-		if done < len(chunk) && !g.waitForRoom(&chunk[done]) {
-			return nil
-		}
 	}
-	if batch.Flush != 0 || batch.Flushed != 0 {
+	if linked && (batch.Flush != 0 || batch.Flushed != 0) {
 		g.receiveFlush(id, batch)
 	}
 	return nil
+}
+
+// receiveChunk offers a peer's transactions until the pool is full.
+func (g *Gossip) receiveChunk(chunk []candidate) (done int, linked bool) {
+	linked = g.pool.cfg.Meter.Spend(chunk[0].source, func() (spent, wasted time.Duration) {
+		done, _ = g.pool.admitChunk(context.Background(), chunk, func(i int, result Result) bool {
+			if result.refused() {
+				g.hold(chunk[i])
+			}
+			return !errors.Is(result.Err, ErrFull)
+		})
+		var b bill
+		for i := range chunk {
+			b.add(&chunk[i])
+		}
+		return b.spent, b.wasted
+	})
+	return done, linked
 }
 
 func decodeBatch(source string, msg []byte) (*mempoolpb.Batch, []candidate, error) {
@@ -103,7 +122,8 @@ func (g *Gossip) waitForRoom(c *candidate) bool {
 }
 
 // hold keeps a refused transaction if there is space. It needs the turn.
-func (g *Gossip) hold(c *candidate) {
+func (g *Gossip) hold(c candidate) {
+	c.cost = 0 // Its chunk is billed for this try.
 	q := g.held[c.source]
 	if q == nil {
 		if len(g.held) == heldPeers {
@@ -113,7 +133,7 @@ func (g *Gossip) hold(c *candidate) {
 		g.held[c.source] = q
 	}
 	if len(q.txs) < heldTxs && q.bytes < heldBytes {
-		q.txs = append(q.txs, heldTx{*c, time.Now().Add(heldFor)})
+		q.txs = append(q.txs, heldTx{c, time.Now().Add(heldFor)})
 		q.bytes += len(c.tx)
 	}
 	if !g.holding.Swap(true) {
@@ -132,10 +152,15 @@ func (g *Gossip) retryHeld() {
 	for progress := true; progress; {
 		progress = false
 		for source, q := range g.held {
-			if q.retry(g.pool, now) {
-				progress = true
-				g.pool.publish(source)
-			}
+			// Any admission sets this off, so each source pays for its own tries.
+			g.pool.cfg.Meter.SpendSpare(source, func() (spent, wasted time.Duration) {
+				var b bill
+				if q.retry(g.pool, now, &b) {
+					progress = true
+					g.pool.publish(source)
+				}
+				return b.spent, b.wasted
+			})
 			if len(q.txs) == 0 {
 				delete(g.held, source)
 			}
@@ -145,12 +170,13 @@ func (g *Gossip) retryHeld() {
 }
 
 // retry makes one pass from the front, and reports whether it admitted any.
-func (q *heldQueue) retry(pool *Mempool, now time.Time) (admitted bool) {
+func (q *heldQueue) retry(pool *Mempool, now time.Time, b *bill) (admitted bool) {
 	kept, seen := make([]heldTx, 0, heldTries), 0
 	for ; seen < len(q.txs) && len(kept) < heldTries; seen++ {
 		held := &q.txs[seen]
 		if now.Before(held.expires) {
 			result := pool.admit(&held.candidate)
+			b.add(&held.candidate)
 			if result.refused() || errors.Is(result.Err, ErrFull) {
 				kept = append(kept, *held)
 				continue

@@ -2,13 +2,15 @@ package node
 
 import (
 	"cmp"
+	"context"
 	"fmt"
+	"runtime"
+	"time"
 
 	"github.com/fairchain/fairchain/chain"
-	"github.com/fairchain/fairchain/consensus"
 	"github.com/fairchain/fairchain/internal/base/version"
 	"github.com/fairchain/fairchain/internal/ops/config"
-	"github.com/fairchain/fairchain/mempool"
+	"github.com/fairchain/fairchain/node/internal/budget"
 	"github.com/fairchain/fairchain/p2p"
 )
 
@@ -18,6 +20,7 @@ func (p *parts) openHost() error {
 	if err != nil {
 		return err
 	}
+	p.budgets = budget.New(runtime.GOMAXPROCS(0), p.isValidator)
 	p.host, err = p2p.New(p2p.Config{
 		Key:         p.nodeKey,
 		Listen:      c.P2P.Listen,
@@ -36,6 +39,7 @@ func (p *parts) openHost() error {
 		MaxPeers:   cmp.Or(c.P2P.MaxPeers, -1), // In the file, 0 means none.
 		PeerRate:   c.P2P.PeerRate,
 		Delay:      c.P2P.Delay,
+		Meter:      p.meter,
 		Logger:     p.logger,
 	})
 	if err != nil {
@@ -45,32 +49,28 @@ func (p *parts) openHost() error {
 	return nil
 }
 
-// router hands each lane of a link to the part that speaks on it.
-type router struct {
-	driver   *consensus.Driver
-	gossip   *mempool.Gossip
-	evidence *chain.Chain
+func (p *parts) meter(ctx context.Context, peer string, configured bool) func(time.Duration) {
+	return p.budgets.Open(ctx, peer, configured).Pay
 }
 
-func (r router) Connected(peer string) {
-	r.driver.Connected(peer)
-	r.gossip.Connected(peer)
-	r.evidence.Connected(peer)
+// isValidator is first called once the node runs, by when the chain is open. A
+// validator that has just left or is about to join has votes in flight too.
+func (p *parts) isValidator(address []byte) bool {
+	head := p.chain.Head()
+	return head.Validators.HasAddress(address) || head.NextValidators.HasAddress(address) ||
+		head.LastValidators != nil && head.LastValidators.HasAddress(address)
 }
 
-func (r router) Disconnected(peer string) {
-	r.driver.Disconnected(peer)
-	r.gossip.Disconnected(peer)
-	r.evidence.Disconnected(peer)
-}
+// What a decided block may cost the link that brings it, with a wide margin.
+const (
+	grantPerValidator = 500 * time.Microsecond
+	grantPerByte      = 10 * time.Nanosecond
+)
 
-func (r router) Receive(peer string, lane p2p.Lane, msg []byte) error {
-	switch lane {
-	case p2p.Txs:
-		return r.gossip.Receive(peer, msg)
-	case p2p.Evidence:
-		return r.evidence.Receive(peer, msg)
-	default:
-		return r.driver.Receive(peer, msg)
+// payForCatchUp lets the peers' budgets keep pace with the blocks that this node
+// asks for. With many validators, checking their commits is most of its work.
+func (p *parts) payForCatchUp(c *chain.Committed) {
+	if p.driver.Status().CatchingUp {
+		p.budgets.Grant(time.Duration(c.Record.Validators.Size())*grantPerValidator + time.Duration(len(c.Block.Bytes))*grantPerByte)
 	}
 }

@@ -25,6 +25,7 @@ import (
 	"github.com/fairchain/fairchain/internal/ops/home"
 	"github.com/fairchain/fairchain/mempool"
 	"github.com/fairchain/fairchain/node/internal/abciconn"
+	"github.com/fairchain/fairchain/node/internal/budget"
 	"github.com/fairchain/fairchain/node/internal/metrics"
 	"github.com/fairchain/fairchain/p2p"
 	"github.com/fairchain/fairchain/rpc"
@@ -43,6 +44,7 @@ type parts struct {
 
 	rpcListener, pprofListener net.Listener // nil when turned off
 
+	budgets   *budget.Peers
 	host      *p2p.Host
 	store     *store.Store
 	journal   *journal.Journal
@@ -171,6 +173,7 @@ func (p *parts) openChain(ctx context.Context) (err error) {
 		DisableRecheck: !c.Mempool.Recheck,
 		Preverify:      p.preverify,
 		OnEvict:        p.evicted,
+		Meter:          p.budgets,
 	}, p.app)
 	p.onClose(func() error { p.mempool.Close(); return nil })
 	// Only closing the connection ends a call to an application that hangs.

@@ -26,7 +26,7 @@ func (p *parts) run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	gossip := mempool.NewGossip(p.mempool, p.host.Pipe(p2p.Txs))
 	group.Go(func() error { return p.driver.Run(ctx, p.mempool.Available()) })
-	group.Go(func() error { return p.host.Run(ctx, router{p.driver, gossip, p.chain}) })
+	group.Go(func() error { return p.host.Run(ctx, router{p.driver, gossip, p.chain, p.budgets}) })
 	group.Go(func() error { return p.watch(ctx) })
 	if p.rpcListener != nil {
 		group.Go(func() error { return p.server.Serve(ctx, p.rpcListener) })

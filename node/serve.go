@@ -92,15 +92,18 @@ func (p *parts) openServer() (err error) {
 func (p *parts) sample() metrics.Sample {
 	status := p.driver.Status()
 	slowMethod, slowAge := p.appWatch.SlowCall()
+	own, strangers := p.budgets.Usage()
 	return metrics.Sample{
-		MempoolTxs:   int64(p.mempool.Size()),
-		MempoolBytes: p.mempool.SizeBytes(),
-		Peers:        len(p.host.Peers()),
-		Lag:          status.Lag,
-		CatchingUp:   status.CatchingUp,
-		Signing:      status.Signing,
-		SlowMethod:   slowMethod,
-		SlowAge:      slowAge,
+		MempoolTxs:      int64(p.mempool.Size()),
+		MempoolBytes:    p.mempool.SizeBytes(),
+		Peers:           len(p.host.Peers()),
+		Lag:             status.Lag,
+		CatchingUp:      status.CatchingUp,
+		Signing:         status.Signing,
+		SlowMethod:      slowMethod,
+		SlowAge:         slowAge,
+		OwnBudgets:      own,
+		StrangersBudget: strangers,
 	}
 }
 
@@ -109,6 +112,7 @@ func (p *parts) sample() metrics.Sample {
 func (p *parts) committed(c *chain.Committed) {
 	p.server.Committed(c)
 	p.metrics.Committed(c.Record)
+	p.payForCatchUp(c)
 }
 
 func (p *parts) decided(d consensus.Decision) {

@@ -2,6 +2,7 @@ package p2p
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -52,6 +53,10 @@ type Config struct {
 	// Delay, if set, holds back every message to a peer, to imitate distance.
 	// It is asked once for each link.
 	Delay func(peer string) time.Duration
+	// Meter, if set, is asked once for each link, which lasts until ctx ends. The
+	// link calls pay with the processor time that it takes outside the Handler,
+	// and is held back for as long as pay blocks.
+	Meter func(ctx context.Context, peer string, configured bool) (pay func(time.Duration))
 	// Logger defaults to none.
 	Logger *slog.Logger
 

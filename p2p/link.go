@@ -87,6 +87,9 @@ func (l *link) run() {
 	defer h.unregister(l)
 	defer l.close(nil)
 	context.AfterFunc(l.ctx, func() { l.wire.Close() })
+	if h.cfg.Meter != nil {
+		l.wire.toll.start(h.cfg.Meter(l.ctx, l.peer, h.isConfigured(l.peer)))
+	}
 	window := uint32(windowBytes)
 	if h.isConfigured(l.peer) {
 		window = configuredWindowBytes
@@ -184,13 +187,16 @@ func (l *link) read(in *inbox) (err error) {
 }
 
 func (l *link) deliver(lane Lane, msg []byte) (err error) {
+	l.wire.toll.add(framePrice)
 	switch {
 	case l.ctx.Err() != nil:
 		return l.ctx.Err()
 	case lane != control:
 		err = l.host.handler.Receive(l.peer, lane, msg)
 	case len(msg) > 0: // an empty one is a keep-alive
+		start := time.Now()
 		err = l.receiveNeighbours(msg)
+		l.wire.toll.add(time.Since(start))
 	}
 	if err != nil {
 		l.host.Drop(l.peer, fmt.Errorf("%s lane: %w", lane, err))

@@ -56,7 +56,8 @@ func (l *link) checkSilence() {
 	if sent == w.sent {
 		_ = l.lanes[control].enqueue(nil) // with a full queue there is plenty to send
 	}
-	if w.ticks++; received != w.received {
+	// While the meter holds the link back, the silence is this node's own doing.
+	if w.ticks++; received != w.received || l.wire.toll.paying.Load() > 0 {
 		w.ticks = 0
 	}
 	if w.ticks >= silenceTicks {

@@ -31,6 +31,7 @@ const (
 type wire struct {
 	*tls.Conn
 	sent, received atomic.Int64
+	toll           toll
 
 	backlog  atomic.Int64 // bytes that the lanes have given yamux and it has not written
 	yielding sync.Mutex   // lets one lane at a time wait on drained
@@ -47,6 +48,7 @@ func newWire(conn *tls.Conn) *wire {
 func (w *wire) Read(buf []byte) (int, error) {
 	n, err := w.Conn.Read(buf)
 	w.received.Add(int64(n))
+	w.toll.add(readPrice + time.Duration(n)*bytePrice)
 	return n, err
 }
 
@@ -57,6 +59,7 @@ func (w *wire) Write(frame []byte) (int, error) {
 	if w.backlog.Add(int64(yamuxHeaderBytes-len(frame))) < maxBacklog {
 		signal(w.drained)
 	}
+	w.toll.add(writePrice + time.Duration(n)*bytePrice)
 	return n, err
 }
 

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/cosmos/gogoproto/proto"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	libp2ptls "github.com/libp2p/go-libp2p/p2p/security/tls"
@@ -31,7 +32,12 @@ type rawPeer struct {
 
 func dialRaw(t *testing.T, chain *testnettest.Net, node *testnettest.Node) *rawPeer {
 	t.Helper()
-	key, _, err := crypto.GenerateEd25519Key(nil)
+	return dialRawAs(t, chain, node, ed25519.GenPrivKey())
+}
+
+func dialRawAs(t *testing.T, chain *testnettest.Net, node *testnettest.Node, nodeKey ed25519.PrivKey) *rawPeer {
+	t.Helper()
+	key, err := crypto.UnmarshalEd25519PrivateKey(nodeKey)
 	require.NoError(t, err)
 	identity, err := libp2ptls.NewIdentity(key)
 	require.NoError(t, err)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/fairchain/fairchain/audit"
 	"github.com/fairchain/fairchain/genesis"
+	"github.com/fairchain/fairchain/node/internal/budget"
 )
 
 // maxScrapes bounds the scrapes in progress. Others get HTTP 503.
@@ -39,6 +40,8 @@ type Sample struct {
 	// SlowMethod names the ABCI call that has run too long, or is "".
 	SlowMethod string
 	SlowAge    time.Duration
+
+	OwnBudgets, StrangersBudget budget.Usage
 }
 
 // Metrics is one node's metrics, and the handler that serves them.
@@ -116,7 +119,11 @@ var sampled = []struct {
 	{describe("signing", "1 while this node may sign as a validator."), func(s Sample) float64 { return one(s.Signing) }},
 }
 
-var slowCall = describe("slow_abci_call_seconds", "Age of the call that the application has been running for too long. Absent if there is none.", "method")
+var (
+	slowCall      = describe("slow_abci_call_seconds", "Age of the call that the application has been running for too long. Absent if there is none.", "method")
+	peerWork      = describe("peer_work_seconds_total", "Processor time charged to peers.", "budget")
+	peerThrottled = describe("peer_throttled_seconds_total", "Time for which work for peers has waited for budget.", "budget")
+)
 
 func describe(name, help string, labels ...string) *prometheus.Desc {
 	return prometheus.NewDesc(name, help, labels, nil)
@@ -134,6 +141,8 @@ func (sampler) Describe(out chan<- *prometheus.Desc) {
 		out <- gauge.desc
 	}
 	out <- slowCall
+	out <- peerWork
+	out <- peerThrottled
 }
 
 func (s sampler) Collect(out chan<- prometheus.Metric) {
@@ -143,5 +152,9 @@ func (s sampler) Collect(out chan<- prometheus.Metric) {
 	}
 	if sample.SlowMethod != "" {
 		out <- prometheus.MustNewConstMetric(slowCall, prometheus.GaugeValue, sample.SlowAge.Seconds(), sample.SlowMethod)
+	}
+	for name, usage := range map[string]budget.Usage{"own": sample.OwnBudgets, "strangers": sample.StrangersBudget} {
+		out <- prometheus.MustNewConstMetric(peerWork, prometheus.CounterValue, usage.Charged.Seconds(), name)
+		out <- prometheus.MustNewConstMetric(peerThrottled, prometheus.CounterValue, usage.Throttled.Seconds(), name)
 	}
 }

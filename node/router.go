@@ -1,0 +1,68 @@
+package node
+
+import (
+	"github.com/cometbft/cometbft/crypto/ed25519"
+
+	"github.com/fairchain/fairchain/chain"
+	"github.com/fairchain/fairchain/consensus"
+	"github.com/fairchain/fairchain/internal/base/pb/consensuspb"
+	"github.com/fairchain/fairchain/mempool"
+	"github.com/fairchain/fairchain/node/internal/budget"
+	"github.com/fairchain/fairchain/p2p"
+)
+
+// maxHelloBytes is ample for a key and a signature.
+const maxHelloBytes = 512
+
+// router hands each lane of a link to the part that speaks on it, at the
+// pace that the peer's budget allows.
+type router struct {
+	driver   *consensus.Driver
+	gossip   *mempool.Gossip
+	evidence *chain.Chain
+	budgets  *budget.Peers
+}
+
+func (r router) Connected(peer string) {
+	r.driver.Connected(peer)
+	r.gossip.Connected(peer)
+	r.evidence.Connected(peer)
+}
+
+func (r router) Disconnected(peer string) {
+	r.driver.Disconnected(peer)
+	r.gossip.Disconnected(peer)
+	r.evidence.Disconnected(peer)
+}
+
+func (r router) Receive(peer string, lane p2p.Lane, msg []byte) (err error) {
+	link := r.budgets.Link(peer)
+	switch {
+	case link == nil: // It has just closed.
+	case lane == p2p.Txs:
+		// Gossip waits for room and for the application, so it meters itself.
+		err = r.gossip.Receive(peer, msg)
+	case lane == p2p.Evidence:
+		link.Do(func() { err = r.evidence.Receive(peer, msg) })
+	case lane == p2p.Votes && link.Greet():
+		err = r.receiveFirst(link, peer, msg)
+	default:
+		link.Do(func() { err = r.driver.Receive(peer, msg) })
+	}
+	return err
+}
+
+// receiveFirst lets a hello past the strangers, as it may show that the peer is
+// none of them. It costs less than the handshake before it.
+func (r router) receiveFirst(link *budget.Link, peer string, msg []byte) (err error) {
+	var first consensuspb.Envelope
+	if len(msg) > maxHelloBytes || first.Unmarshal(msg) != nil || first.Hello == nil {
+		link.Do(func() { err = r.driver.Receive(peer, msg) })
+		return err
+	}
+	// The driver refuses a hello whose key did not sign this peer's id.
+	if err = r.driver.Receive(peer, msg); err == nil && len(first.Hello.PublicKey) == ed25519.PubKeySize {
+		link.Introduce(ed25519.PubKey(first.Hello.PublicKey).Address())
+	}
+	return err
+}
