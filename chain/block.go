@@ -129,15 +129,17 @@ func hashTxs(txs types.Txs) ([]types.TxKey, []byte) {
 	return hashes, merkle.HashFromByteSlices(leaves)
 }
 
-// newBlock computes the identifier. Blocks do not travel in parts here, but
-// CometBFT's identifier includes the root of those that it would cut.
 func newBlock(block *types.Block, encoded []byte, txHashes []types.TxKey) *Block {
-	parts := slices.Collect(slices.Chunk(encoded, int(types.BlockPartSizeBytes)))
-	id := types.BlockID{
-		Hash:          block.Hash(),
-		PartSetHeader: types.PartSetHeader{Total: uint32(len(parts)), Hash: merkle.HashFromByteSlices(parts)},
-	}
+	id := types.BlockID{Hash: block.Hash(), PartSetHeader: PartsOf(encoded)}
 	return &Block{Block: block, ID: id, Bytes: encoded, txHashes: txHashes}
+}
+
+// PartsOf returns the half of a block's identifier that covers its encoding: the
+// root of the parts that CometBFT would cut it into. That ties bytes to a
+// signature in one pass, whatever they would cost to decode.
+func PartsOf(encoded []byte) types.PartSetHeader {
+	parts := slices.Collect(slices.Chunk(encoded, int(types.BlockPartSizeBytes)))
+	return types.PartSetHeader{Total: uint32(len(parts)), Hash: merkle.HashFromByteSlices(parts)}
 }
 
 func sameHash(name string, got, want []byte) error {

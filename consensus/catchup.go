@@ -2,10 +2,9 @@ package consensus
 
 import (
 	"errors"
+	"log/slog"
 	"slices"
 	"time"
-
-	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 const (
@@ -24,219 +23,227 @@ const (
 
 var errStalled = errors.New("claims heights that it does not deliver")
 
-// catchUp is the state of pulling decided heights from peers. A peer's claim
-// decides only whom to ask. The node never waits on it or stops voting for it.
+// catchUp pulls decided heights from peers. A peer's claim decides only whom to
+// ask. The node never waits on it or stops voting for it.
 type catchUp struct {
-	// proven is the highest height that an honest validator is known to have committed.
+	clock
+	out     *outbox
+	logger  *slog.Logger
+	sources []*source
+
+	// height is the one that this node is at, and next the first that it lacks.
+	height, next int64
+	// follower reports that the node gets no votes, so pulling is its only way.
+	follower bool
+	// proven is the highest height that an honest validator is known to have decided.
 	proven int64
-	// synced reports that the node has been level with a peer since it started.
-	synced bool
 	// pulled reports that the latest decision came with its block.
 	pulled    bool
 	blockSize int // a recent maximum, which decays
+	overdue   alarm
 	loggedAt  time.Time
 }
 
 // source is catch-up's state for one peer.
 type source struct {
+	*peer
 	asked []int64 // oldest first
 	// owingSince is when its oldest request became the oldest. Answers to other
 	// requests do not move it, so a peer cannot stall by answering only those.
 	owingSince time.Time
 	remindedAt time.Time
-	overdue    int // times that it has kept this node waiting
+	delays     int // times that it has kept this node waiting
 
-	decided     []*message // its answers for later heights
-	decidedSize int
+	answers backlog
 }
 
 func (s *source) owe(now time.Time) { s.owingSince, s.remindedAt = now, now }
 
 // load ranks peers for the next request. One that has been slow comes last.
-func (s *source) load() int { return len(s.asked) + s.overdue*pullWindow }
+func (s *source) load() int { return len(s.asked) + s.delays*pullWindow }
 
 // forgive withdraws the requests below a height.
-func (s *source) forgive(below int64, now time.Time) {
+func (s *source) forgive(below int64, now func() time.Time) {
 	if len(s.asked) > 0 && s.asked[0] < below {
-		s.owe(now)
+		s.owe(now())
 	}
 	s.asked = slices.DeleteFunc(s.asked, func(height int64) bool { return height < below })
+}
+
+func (c *catchUp) add(p *peer) { c.sources = append(c.sources, &source{peer: p}) }
+
+func (c *catchUp) index(p *peer) int {
+	return slices.IndexFunc(c.sources, func(s *source) bool { return s.peer == p })
+}
+
+// remove has others asked soon for what a lost peer owed.
+func (c *catchUp) remove(p *peer) {
+	at := c.index(p)
+	if s := c.sources[at]; len(s.asked)+len(s.answers.messages) > 0 {
+		c.overdue.setBy(c.now())
+	}
+	c.sources = slices.Delete(c.sources, at, at+1)
+}
+
+func (c *catchUp) prove(height int64) { c.proven = max(c.proven, height) }
+
+// isNews reports whether it would be news that a height is decided.
+func (c *catchUp) isNews(height int64) bool { return height > c.proven && height >= c.next }
+
+// lag is the number of heights that are known to be decided and not executed.
+func (c *catchUp) lag() int64 { return max(c.proven+1-c.height, 0) }
+
+// heard ticks off an answer, or else sees whether the sender is ahead.
+func (c *catchUp) heard(p *peer, m *message) {
+	s := c.sources[c.index(p)]
+	if at := slices.Index(s.asked, m.Height); at >= 0 && m.isDecision() && m.Block != nil {
+		s.asked = slices.Delete(s.asked, at, at+1)
+		if at == 0 {
+			s.owe(c.now())
+		}
+		return
+	}
+	if m.Status != nil {
+		s.forgive(m.Status.Base, c.now)
+	}
+	lead := p.decided + 1 - c.next
+	c.follow(lead, m.Statement == nil && lead >= pullDistance)
+}
+
+// follow pulls at once if that is urgent, and otherwise if the lead lasts.
+func (c *catchUp) follow(lead int64, urgent bool) {
+	switch {
+	case lead <= 0:
+	case urgent || c.follower:
+		c.pull()
+	default:
+		c.overdue.setBy(c.after(c.lambda / 4))
+	}
+}
+
+func (c *catchUp) enterHeight(height int64, follower bool) {
+	c.height, c.next, c.follower = height, height, follower
+	if now := c.now(); c.lag() > pullWindow && now.Sub(c.loggedAt) >= progressInterval {
+		c.loggedAt = now
+		c.logger.Info("catching up", "height", height, "target", c.proven, "lag", c.lag())
+	}
+}
+
+// completed moves on once the current height's block is in hand, so that more
+// arrive while it is executed.
+func (c *catchUp) completed(blockSize int) {
+	c.next, c.overdue = c.height+1, alarm{}
+	c.noteBlock(blockSize)
+	var lead int64
+	for _, s := range c.sources {
+		s.forgive(c.next, c.now)
+		lead = max(lead, s.decided+1-c.next)
+	}
+	c.follow(lead, lead >= pullDistance || lead > 1 && c.pulled)
+	c.pulled = false
 }
 
 func (c *catchUp) noteBlock(size int) {
 	c.blockSize = max(size, c.blockSize-c.blockSize/16)
 }
 
-func (c *catchUp) window() int64 {
-	return int64(min(max(pullBytes/(c.blockSize+1), 1), pullWindow))
-}
-
-// noteProgress looks at what a message says about how far its sender has come.
-func (d *Driver) noteProgress(p *peer, m *message) {
-	if m.isDecision() && m.vouched {
-		d.catchUp.proven = max(d.catchUp.proven, m.Height)
-	}
-	if at := slices.Index(p.asked, m.Height); at >= 0 && m.isDecision() && m.Block != nil {
-		p.asked = slices.Delete(p.asked, at, at+1)
-		if at == 0 {
-			p.owe(d.config.Now())
-		}
-		return
-	}
-	if m.Status != nil {
-		p.forgive(m.Status.Base, d.config.Now())
-	}
-	switch lead := p.height - d.current.number; {
-	case lead <= 0:
-	case m.Statement == nil && (lead >= pullDistance || !d.current.validates(d.address)):
-		d.pull()
-	default:
-		d.alarms.setBy(pullAlarm, d.after(d.lambda/4))
-	}
-}
-
-// continuePulling runs at the start of each height.
-func (d *Driver) continuePulling() {
-	var lead int64
-	for _, p := range d.peers {
-		p.forgive(d.current.number, d.current.enteredAt)
-		lead = max(lead, p.height-d.current.number)
-	}
-	switch {
-	case lead <= 0:
-	case lead >= pullDistance || lead > 1 && d.catchUp.pulled || !d.current.validates(d.address):
-		d.pull()
-	default:
-		d.alarms.setBy(pullAlarm, d.after(d.lambda/4))
-	}
-	d.catchUp.pulled = false
-	d.logProgress()
-}
-
 // pull asks for every height of the window that nobody has been asked for.
-func (d *Driver) pull() {
-	first := d.current.number
-	var covered [pullWindow + 1]bool
-	covered[0] = d.current.decidedBlock() != nil
-	for _, p := range d.peers {
-		for _, height := range p.asked {
-			covered[max(height-first, 0)] = true
-		}
-		for _, m := range p.decided {
-			covered[max(m.Height-first, 0)] = true
+func (c *catchUp) pull() {
+	var covered [pullWindow]bool
+	cover := func(height int64) {
+		if offset := height - c.next; 0 <= offset && offset < pullWindow {
+			covered[offset] = true
 		}
 	}
-	for offset := range d.catchUp.window() {
-		if !covered[offset] && !d.ask(first+offset) {
+	for _, s := range c.sources {
+		for _, height := range s.asked {
+			cover(height)
+		}
+		for _, m := range s.answers.messages {
+			cover(m.Height)
+		}
+	}
+	for offset := range min(max(pullBytes/(c.blockSize+1), 1), pullWindow) {
+		if !covered[offset] && !c.ask(c.next+int64(offset)) {
 			break
 		}
 	}
-	d.alarms.setBy(pullAlarm, d.after(d.lambda/2))
+	c.overdue.setBy(c.after(c.lambda / 2))
 }
 
 // ask requests a height from the least busy peer that has it and has not been
 // asked, and reports whether there was one.
-func (d *Driver) ask(height int64) bool {
-	var chosen *peer
-	for _, p := range d.peers {
-		able := p.status != nil && p.status.Base <= height && height < p.height && !slices.Contains(p.asked, height)
-		if able && (chosen == nil || p.load() < chosen.load()) {
-			chosen = p
+func (c *catchUp) ask(height int64) bool {
+	var chosen *source
+	for _, s := range c.sources {
+		able := s.status != nil && s.status.Base <= height && height <= s.decided && !slices.Contains(s.asked, height)
+		if able && (chosen == nil || s.load() < chosen.load()) {
+			chosen = s
 		}
 	}
 	if chosen == nil {
 		return false
 	}
 	if len(chosen.asked) == 0 {
-		chosen.owe(d.config.Now())
+		chosen.owe(c.now())
 	}
 	chosen.asked = append(chosen.asked, height)
-	d.send(&pb.Envelope{Height: height, Want: &pb.Want{}}, chosen)
+	c.out.want(height, "", chosen.peer)
 	return true
 }
 
+// stalled returns the peers that have owed an answer for too long.
+func (c *catchUp) stalled() (stalled []*peer) {
+	for _, s := range c.sources {
+		if len(s.asked) > 0 && c.now().Sub(s.owingSince) > max(minStall, 10*c.lambda) {
+			stalled = append(stalled, s.peer)
+		}
+	}
+	return stalled
+}
+
 // pullOverdue runs when a peer has been ahead for a while and this node has not
-// moved. It drops those that stall, and asks others for what they owe.
-func (d *Driver) pullOverdue() {
+// moved. It asks others for what the slow ones owe.
+func (c *catchUp) pullOverdue() {
 	var owed []int64
-	now := d.config.Now()
-	for _, p := range d.peersWhere(func(p *peer) bool { return len(p.asked) > 0 }) {
-		switch waited := now.Sub(p.owingSince); {
-		case waited > max(minStall, 10*d.lambda):
-			d.drop(p.id, errStalled)
-		case now.Sub(p.remindedAt) > 4*d.lambda:
-			p.remindedAt = now
-			for _, height := range p.asked {
-				d.send(&pb.Envelope{Height: height, Want: &pb.Want{}}, p)
+	now := c.now()
+	for _, s := range c.sources {
+		switch {
+		case len(s.asked) == 0:
+		case now.Sub(s.remindedAt) > 4*c.lambda:
+			s.remindedAt = now
+			for _, height := range s.asked {
+				c.out.want(height, "", s.peer)
 			}
-		case waited >= d.lambda/4:
-			p.overdue++
-			owed = append(owed, p.asked...)
+		case now.Sub(s.owingSince) >= c.lambda/4:
+			s.delays++
+			owed = append(owed, s.asked...)
 		}
 	}
 	slices.Sort(owed)
 	for _, height := range slices.Compact(owed) {
-		d.ask(height)
+		c.ask(height)
 	}
-	if slices.ContainsFunc(d.peers, func(p *peer) bool { return p.height > d.current.number }) {
-		d.pull()
-	}
-}
-
-// abandonRequests has others asked soon for what a lost peer owed.
-func (d *Driver) abandonRequests(p *peer) {
-	if len(p.asked)+len(p.decided) > 0 {
-		d.alarms.setBy(pullAlarm, d.config.Now())
+	if slices.ContainsFunc(c.sources, func(s *source) bool { return s.decided >= c.next }) {
+		c.pull()
 	}
 }
 
-// keepDecided holds a decided block until its height comes. One that does not
-// fit is asked for again.
-func (d *Driver) keepDecided(p *peer, m *message) {
-	d.catchUp.noteBlock(m.size)
-	repeated := slices.ContainsFunc(p.decided, func(kept *message) bool { return kept.Height == m.Height })
-	if !repeated && m.Height <= d.current.number+pullWindow && p.decidedSize+m.size <= pullBytes {
-		p.decided = append(p.decided, m)
-		p.decidedSize += m.size
+// keep holds a decided block until its height comes. One that does not fit is
+// asked for again.
+func (c *catchUp) keep(p *peer, m *message) {
+	answers := &c.sources[c.index(p)].answers
+	c.noteBlock(m.size)
+	repeated := slices.ContainsFunc(answers.messages, func(kept *message) bool { return kept.Height == m.Height })
+	if !repeated && m.Height <= c.height+pullWindow && (answers.size+m.size <= pullBytes || m.Height == c.next) {
+		answers.add(m)
 	}
 }
 
-// takeDecided removes and returns a peer's answer for the current height.
-func (d *Driver) takeDecided(p *peer) *message {
-	at := slices.IndexFunc(p.decided, func(m *message) bool { return m.Height == d.current.number })
-	if at < 0 {
-		return nil
+// take removes and returns a peer's answer for a height, or nil.
+func (c *catchUp) take(p *peer, height int64) *message {
+	if due := c.sources[c.index(p)].answers.take(height); len(due) > 0 {
+		return due[0]
 	}
-	m := p.decided[at]
-	p.decided, p.decidedSize = slices.Delete(p.decided, at, at+1), p.decidedSize-m.size
-	return m
-}
-
-// serveDecided sends a stored height. It may run on any goroutine and bypasses
-// the outbox, as what it sends is durable already.
-func (d *Driver) serveDecided(peer string, height int64) {
-	if height < d.config.Chain.Base() {
-		return // the peer learns the base from the next status
-	}
-	block, commit, err := d.config.Chain.Decided(height)
-	if err != nil {
-		d.config.Logger.Warn("cannot serve a block", "height", height, "cause", err)
-		return
-	}
-	e := commitEnvelope(commit)
-	e.Block = block
-	d.config.Network.Send(peer, laneOf(e), encode(e))
-}
-
-// lag is the number of heights that are known to be decided and not executed.
-func (d *Driver) lag() int64 {
-	return max(d.catchUp.proven+1-d.current.number, 0)
-}
-
-func (d *Driver) logProgress() {
-	now := d.config.Now()
-	if d.lag() > pullWindow && now.Sub(d.catchUp.loggedAt) >= progressInterval {
-		d.catchUp.loggedAt = now
-		d.config.Logger.Info("catching up", "height", d.current.number, "target", d.catchUp.proven, "lag", d.lag())
-	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"log/slog"
 	"time"
 
@@ -31,6 +32,15 @@ type Config struct {
 	// Now defaults to time.Now, and DecodeBlock to chain.DecodeBlock.
 	Now         func() time.Time
 	DecodeBlock func([]byte) (*chain.Block, error)
+	// CheckCost refuses an encoded block that costs too much to get a pre-commit.
+	// By default none does.
+	CheckCost func(block []byte) error
+	// MempoolChanges counts the events that make pending transactions news again.
+	// By default they always are.
+	MempoolChanges func() uint64
+	// Work runs call and then done, both off the driver's goroutine. It is given
+	// one call at a time, and defaults to a goroutine of the driver's own.
+	Work func(call, done func())
 	// OnDecide, if set, is called after each height. It must not block.
 	OnDecide func(Decision)
 	// Lambda, unless it is zero, replaces the genesis's λ in this node's timers.
@@ -41,6 +51,20 @@ type Config struct {
 	// FullWaits turns off the short cuts for absent validators, to measure the
 	// protocol as its paper times it.
 	FullWaits bool
+}
+
+func (c Config) withDefaults() Config {
+	c.Lambda = cmp.Or(c.Lambda, c.Genesis.HBA.Lambda)
+	if c.Now == nil {
+		c.Now = time.Now
+	}
+	if c.DecodeBlock == nil {
+		c.DecodeBlock = chain.DecodeBlock
+	}
+	if c.CheckCost == nil {
+		c.CheckCost = func([]byte) error { return nil }
+	}
+	return c
 }
 
 // Decision is how this node saw a height end.
@@ -58,8 +82,9 @@ type Verifier interface {
 	VerifyCredential(publicKey, input, proof []byte) (output []byte, ok bool)
 }
 
-// Chain builds, judges and executes blocks. Base and Decided are called from
-// many goroutines, and the rest from the driver's.
+// Chain builds, judges and executes blocks. Head, Base, Decided and
+// ReportConflict are called at any time and must not wait for the application.
+// The rest are called through [Config.Work].
 type Chain interface {
 	Head() *chain.Head
 	Base() int64

@@ -1,19 +1,29 @@
 // Package consensus is the driver of [hba]: one goroutine that feeds the state
-// machine and carries out its effects, height after height.
+// machine and carries out its effects, height after height. That goroutine waits
+// for nothing but the journal. It never calls the application, and never decodes
+// or hashes a block.
 //
-// A message takes this path:
+// [Driver] only routes, in the order of a message's path:
 //
-//	check.go    decoded and verified, on the goroutine of the link it came by
-//	receive.go  given to the machine of its height, or kept for later
-//	effects.go  the machine's effects are carried out
-//	sign.go     what this node signs goes to the journal and to the outbox
-//	send.go     one sync, and only then the outbox goes to the network
-//	handover.go a decided block is executed, and the next height begins
+//	receive.go   a message goes to the machine of its height, or is kept for later
+//	effects.go   the machine's effects are carried out
+//	jobs.go      the application is given its next call
+//	handover.go  a decision is passed on, and the next height begins
+//	recover.go   a peer that is behind is helped; restart.go is for this node
 //
-// Beside it are the idle rules (clock.go), fetching of blocks (blocks.go),
-// peers and their recovery (peers.go), catch-up (catchup.go) and what a restart
-// needs (restart.go).
+// State belongs to the parts, each in the file of its name:
 //
-// The clock, the network and the disk are injected, and [Driver.Step] never
-// blocks on them, so the simulator runs this same code.
+//	gate         checks messages, on the goroutines of their links
+//	peers        what each peer has said; backlog holds its messages for later
+//	height       one machine; hand holds its blocks, and timers its timers
+//	queue        what waits for the application; worker runs one job at a time
+//	application  the calls themselves, and their order
+//	signer       the key and the journal; outbox sends once that is synced
+//	catchUp      pulls decided heights
+//	pace         when a height's clock starts
+//	absence      whom nobody waits for
+//	blockTime    what time a block may carry
+//
+// The clock, the network, the disk and the worker are injected, and
+// [Driver.Step] never blocks on them, so the simulator runs this same code.
 package consensus

@@ -1,15 +1,11 @@
 package consensus
 
 import (
-	"cmp"
 	"context"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
-
-	"github.com/fairchain/fairchain/chain"
 )
 
 // The inbox is bounded in count and in bytes. A link whose message does not fit
@@ -21,30 +17,42 @@ const (
 
 // Driver runs consensus for one node.
 type Driver struct {
-	config  Config
-	lambda  time.Duration
-	domain  domain
-	address string // of this node's validator key, or ""
+	clock
+	config Config
 
 	// Shared with other goroutines.
+	gate        gate
 	inbox       chan *input
 	inboxRoom   *semaphore.Weighted
 	stopped     context.Context
 	stop        context.CancelFunc
-	view        atomic.Pointer[view]
 	statusMutex sync.Mutex
 	status      Status
 
+	// Owned by the job that is running.
+	application application
+
 	// Owned by the goroutine that calls Step.
-	current    *height
-	previous   *height // nil at the initial height
-	outbox     []outgoing
-	alarms     alarms
-	peers      []*peer
-	bornHeight int64
-	bornAt     time.Time
-	lostAt     map[string]time.Time // when a validator's last link closed
+	peers      peers
+	signer     signer
+	out        outbox
+	worker     worker
+	thread     thread
 	catchUp    catchUp
+	pace       pace
+	absence    absence
+	bornHeight int64
+	synced     bool  // it has been level with a peer since it started
+	push       alarm // send the last decisions to those who may lack them
+	report     alarm // send the position to every peer
+
+	// The same, and made anew for each height.
+	current  *height
+	previous *height // nil at the initial height
+	hand     hand
+	queue    queue
+	timers   timers
+	wake     alarm // tell the pioneer that the clock has started
 }
 
 // input is one item of the inbox: a message, or a call to make on the driver's
@@ -57,57 +65,79 @@ type input struct {
 // New returns a driver at the chain's head, with the journal restored. It sends
 // nothing until it is stepped.
 func New(config Config) (*Driver, error) {
-	if config.Now == nil {
-		config.Now = time.Now
-	}
-	if config.DecodeBlock == nil {
-		config.DecodeBlock = chain.DecodeBlock
+	config = config.withDefaults()
+	c := clock{config.Now, config.Lambda}
+	signing := domain{chainID: config.Genesis.ChainID, genesisHash: config.Genesis.Hash()}
+	var address string
+	if config.Key != nil {
+		address = addressOf(config.Key.PublicKey())
 	}
 	d := &Driver{
-		config:     config,
-		lambda:     cmp.Or(config.Lambda, config.Genesis.HBA.Lambda),
-		domain:     domain{chainID: config.Genesis.ChainID, genesisHash: config.Genesis.Hash()},
-		inbox:      make(chan *input, inboxLength),
-		inboxRoom:  semaphore.NewWeighted(inboxBytes),
-		bornHeight: config.Chain.Head().Height,
-		bornAt:     config.Now(),
-		lostAt:     map[string]time.Time{},
-	}
-	if config.Key != nil {
-		d.address = addressOf(config.Key.PublicKey())
+		clock:       c,
+		config:      config,
+		gate:        gate{domain: signing, verifier: config.Verifier, archive: archive{config.Chain, config.Network, config.Logger}},
+		inbox:       make(chan *input, inboxLength),
+		inboxRoom:   semaphore.NewWeighted(inboxBytes),
+		application: application{chain: config.Chain, decodeBlock: config.DecodeBlock, checkCost: config.CheckCost, logger: config.Logger},
+		peers:       peers{self: address},
+		signer:      signer{key: config.Key, address: address, domain: signing, journal: config.Journal},
+		out:         outbox{journal: config.Journal, network: config.Network},
+		pace:        pace{genesis: config.Genesis, mempool: config.Mempool, changes: config.MempoolChanges},
+		absence:     absence{clock: c, bornAt: c.now(), lostAt: map[string]time.Time{}},
+		bornHeight:  config.Chain.Head().Height,
+		report:      alarm{c.after(c.lambda)},
 	}
 	d.stopped, d.stop = context.WithCancel(context.Background())
-	if err := d.recallPrevious(); err != nil {
+	d.catchUp = catchUp{clock: c, out: &d.out, logger: config.Logger}
+	d.thread.stopped = d.stopped
+	if d.worker = (worker{work: config.Work, post: d.post}); config.Work == nil {
+		d.worker.work = d.thread.work
+	}
+	if err := d.resume(); err != nil {
 		return nil, err
 	}
-	if err := d.enterHeight(); err != nil {
-		return nil, err
-	}
-	d.alarms.set(statusAlarm, d.bornAt.Add(d.lambda))
 	d.publishStatus()
-	return d, d.locateAfterLoss()
+	return d, nil
 }
 
-// Connected reports a new link. Like Disconnected and Receive, it may be called
-// from any goroutine.
+// Connected reports a new link. Like Disconnected, Receive and IsValidator, it
+// may be called from any goroutine.
 func (d *Driver) Connected(id string) {
-	d.enqueue(&input{call: func() error { d.addPeer(id); return nil }})
+	p := new(pass)
+	d.gate.passes.Store(id, p)
+	d.post(func() error { d.addPeer(id, p); return nil })
 }
 
 // Disconnected reports the end of a link.
 func (d *Driver) Disconnected(id string) {
-	d.enqueue(&input{call: func() error { return d.removePeer(id) }})
+	d.gate.passes.Delete(id)
+	d.post(func() error {
+		if p := d.peers.get(id); p != nil {
+			d.removePeer(p)
+		}
+		return nil
+	})
+}
+
+// IsValidator reports whether a peer has shown that it holds the key of a
+// validator of the current, the last or the next height.
+func (d *Driver) IsValidator(id string) bool {
+	address := d.gate.passOf(id).address.Load()
+	return address != nil && d.gate.view.Load().key([]byte(*address)) != nil
 }
 
 // Receive verifies a peer's message on the caller's goroutine and queues it. An
 // error means that no honest peer would have sent it.
 func (d *Driver) Receive(id string, data []byte) error {
-	m, err := d.admit(id, data)
+	m, err := d.gate.admit(id, data)
 	if m != nil && d.inboxRoom.Acquire(d.stopped, m.weight()) == nil {
 		d.enqueue(&input{message: m})
 	}
 	return err
 }
+
+// post has a call made on the driver's goroutine.
+func (d *Driver) post(call func() error) { d.enqueue(&input{call: call}) }
 
 func (d *Driver) enqueue(in *input) {
 	select {
@@ -117,8 +147,10 @@ func (d *Driver) enqueue(in *input) {
 }
 
 // Run steps the driver in real time until ctx ends, which returns nil, or until
-// the disk or the application fails. txs signals that the mempool has filled.
+// the disk or the application fails. txs signals that the mempool has news. Run
+// returns only once the application has answered the call that it is in.
 func (d *Driver) Run(ctx context.Context, txs <-chan struct{}) error {
+	defer d.thread.running.Wait()
 	defer d.stop()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
@@ -128,7 +160,7 @@ func (d *Driver) Run(ctx context.Context, txs <-chan struct{}) error {
 		if err != nil {
 			return err
 		}
-		wait := next.Sub(d.config.Now())
+		wait := next.Sub(d.now())
 		if wait <= 0 {
 			continue
 		}
@@ -152,34 +184,33 @@ func (d *Driver) Run(ctx context.Context, txs <-chan struct{}) error {
 	return nil
 }
 
-// Step handles what is queued and what is due, syncs once, and sends. It
-// returns the time of the next step, which must come sooner if something is
-// queued or the mempool fills. After an error the driver must not be used.
+// Step handles what is queued and what is due, syncs once, sends, and gives the
+// worker its next job. It returns the time of the next step, which must come
+// sooner if something is queued, a job ends or the mempool has news. After an
+// error the driver must not be used.
 func (d *Driver) Step() (next time.Time, err error) {
-	before := d.current
 	for range len(d.inbox) {
 		if err := d.handle(<-d.inbox); err != nil {
 			return next, err
 		}
 	}
-	if err := d.ringAlarms(); err != nil {
+	now := d.now()
+	d.ringAlarms(now)
+	start := d.pace.clockStart(d.current, &d.peers, d.startWaitEnd())
+	if !start.IsZero() && !start.After(now) {
+		start = time.Time{}
+		d.carryOut(d.current.machine.Start())
+	}
+	d.handOver()
+	if err := d.out.flush(); err != nil {
 		return next, err
 	}
-	// A new height's clock waits for the next step, so that the commits that
-	// arrived during execution reach the block that the pioneer builds.
-	if d.current == before {
-		if err := d.startClockIfDue(); err != nil {
-			return next, err
-		}
-	}
-	if err := d.advance(); err != nil {
-		return next, err
-	}
-	if err := d.flush(); err != nil {
-		return next, err
-	}
+	// A pioneer's block has left by now, so it is judged everywhere at once.
+	awaited := d.awaitCommits()
+	d.dispatch()
 	d.publishStatus()
-	return earliest(d.alarms.next(), d.clockStart()), nil
+	return earliest(start, awaited, d.timers.next(), d.wake.at, d.hand.fetch.at, d.push.at, d.catchUp.overdue.at,
+		d.absence.review.at, d.report.at), nil
 }
 
 func (d *Driver) handle(in *input) error {
@@ -187,8 +218,35 @@ func (d *Driver) handle(in *input) error {
 		return in.call()
 	}
 	defer d.inboxRoom.Release(in.message.weight())
-	if err := d.receive(in.message); err != nil {
-		return err
+	return d.receive(in.message)
+}
+
+func (d *Driver) ringAlarms(now time.Time) {
+	h := d.current
+	for timer, ok := d.timers.ended(now); ok; timer, ok = d.timers.ended(now) {
+		d.carryOut(h.machine.Timeout(timer))
 	}
-	return d.advance()
+	if d.wake.rings(now) {
+		d.wakePioneer()
+	}
+	if d.hand.fetch.rings(now) {
+		d.hand.fetchMissing(&d.peers, h.roster)
+	}
+	if d.push.rings(now) {
+		d.pushDecisions()
+	}
+	if d.catchUp.overdue.rings(now) {
+		for _, p := range d.catchUp.stalled() {
+			d.drop(p, errStalled)
+		}
+		d.catchUp.pullOverdue()
+	}
+	if d.absence.review.rings(now) {
+		d.reviewAbsence()
+	}
+	if d.report.rings(now) {
+		d.report.at = now.Add(d.lambda)
+		d.sendStatus(d.peers.all...)
+		d.reviewEarlyBlocks()
+	}
 }

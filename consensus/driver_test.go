@@ -62,6 +62,9 @@ func TestNothingIsSentWhenTheJournalFails(t *testing.T) {
 	require.NoError(t, r.config.Journal.Close())
 	r.pending = true
 	_, err := r.Step()
+	require.NoError(t, err)
+	r.job()
+	_, err = r.Step()
 	require.ErrorContains(t, err, "write the journal")
 	require.Empty(t, r.take(1, isStatement))
 }
@@ -136,7 +139,7 @@ func TestRejectedExtensionIsNotCounted(t *testing.T) {
 		e := r.statement(author, 1, hba.Commit, 0, block)
 		seal := e.Statement.Seal
 		seal.Extension = []byte(extension)
-		seal.ExtensionSignature = r.keys[author].Sign(r.domain.extensionBytes(statementClaim(e), seal))
+		seal.ExtensionSignature = r.keys[author].Sign(r.signer.domain.extensionBytes(statementClaim(e), seal))
 		r.from(author, e)
 	}
 	commit(0, "good")
@@ -155,14 +158,19 @@ func TestConflictIsReportedEvenAfterTheDecision(t *testing.T) {
 	require.Equal(t, 2, r.conflicts)
 }
 
-func TestValidatorThatLostItsJournalSitsOutTwoHeights(t *testing.T) {
+func TestValidatorThatLostItsJournalNeedsAQuorumOfOthersAndSitsOutTwoHeights(t *testing.T) {
 	r := newRig(t, 1)
 	require.NoError(t, os.Remove(r.journalPath))
 	r.start(0, 2, 3)
-	r.from(0, status(1_000_000)) // one liar cannot keep it out for ever
+	forgetful := status(1)
+	forgetful.Status.Forgetful = true
 	r.from(2, status(3))
 	r.from(3, status(3))
-	for height := int64(1); height <= 4; height++ {
+	r.from(0, forgetful)
+	for height := int64(1); height <= 9; height++ {
+		if height == 8 {
+			r.from(0, status(8))
+		}
 		require.False(t, r.Status().Signing, "height %d", height)
 		r.from(2, r.decided(height))
 	}

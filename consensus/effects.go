@@ -1,36 +1,32 @@
 package consensus
 
 import (
-	"fmt"
-	"time"
-
 	"github.com/fairchain/fairchain/consensus/hba"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
 // carryOut performs the current machine's effects in order. Answering one may
 // bring more, which go to the back of the queue.
-func (d *Driver) carryOut(effects []hba.Effect) error {
+func (d *Driver) carryOut(effects []hba.Effect) {
 	for ; len(effects) > 0; effects = effects[1:] {
-		more, err := d.perform(effects[0])
-		if err != nil {
-			return fmt.Errorf("height %d: %w", d.current.number, err)
-		}
-		effects = append(effects, more...)
+		effects = append(effects, d.perform(effects[0])...)
 	}
-	return nil
 }
 
-func (d *Driver) perform(effect hba.Effect) ([]hba.Effect, error) {
+func (d *Driver) perform(effect hba.Effect) []hba.Effect {
 	h := d.current
 	switch e := effect.(type) {
 	case hba.Sign:
-		return d.sign(e.Message)
+		return d.signOrQueue(e.Message)
 	case hba.Build:
-		return d.buildBlock()
+		d.queue.build = true
 	case hba.Need:
-		return d.needBlock(e.Value)
+		if h.decision == nil {
+			d.hand.want(e.Value)
+		}
 	case hba.SetTimer:
-		d.setTimer(e)
+		h.startedAt = earliest(h.startedAt, d.now())
+		d.timers.set(e)
 	case hba.WakePioneer:
 		d.scheduleWake()
 	case hba.RelayInit:
@@ -39,27 +35,84 @@ func (d *Driver) perform(effect hba.Effect) ([]hba.Effect, error) {
 		d.broadcast(certificateEnvelope(h.number, e.Certificate))
 	case hba.Decide:
 		h.decision = e.Certificate
-		h.missing = nil
-		d.wantBlock(e.Certificate.Value)
+		d.hand.wantOnly(e.Certificate.Value)
+		// Commits that come after the decision are not shown to the application.
+		for _, commit := range d.queue.unchecked {
+			d.collect(h, commit)
+		}
 	case hba.Conflict:
 		d.reportConflict(h, e)
 	}
-	return nil, nil
+	return nil
 }
 
-func (d *Driver) setTimer(e hba.SetTimer) {
+func (d *Driver) signOrQueue(m *hba.Message) []hba.Effect {
 	h := d.current
-	if h.startedAt.IsZero() {
-		h.startedAt = d.config.Now()
+	switch {
+	case m.Kind != hba.Commit:
+	case h.machine.Commits() != nil && d.peers.haveDecided(h.roster, h.number+1):
+		return nil // the next block is built, so a late commit has no use
+	case h.extensions:
+		d.queue.unextended = append(d.queue.unextended, m)
+		return nil
 	}
-	h.timers[e.Timer.Phase] = e.Timer
-	which := listenAlarm
-	if e.Timer.Phase == hba.Stay {
-		which = stayAlarm
+	return d.sign(m, nil)
+}
+
+// sign seals one of this node's messages and queues it for the journal and for
+// the network. The outbox keeps those two in order.
+func (d *Driver) sign(m *hba.Message, extension []byte) []hba.Effect {
+	h := d.current
+	d.signer.seal(h, m, d.now(), extension)
+	d.signer.record(h, m, d.hand.get(m.Value))
+	if m.Kind == hba.Fast || m.Kind == hba.Init {
+		d.hand.sendWith(m, d.peers.validators(h.roster)...)
+	} else {
+		d.broadcast(statementEnvelope(h.number, m))
 	}
-	d.alarms.set(which, d.after(time.Duration(e.Lambdas)*d.lambda))
+	return h.machine.Receive(m)
+}
+
+// broadcast reaches the validators. Other nodes follow by catch-up.
+func (d *Driver) broadcast(e *pb.Envelope) {
+	d.out.send(e, d.peers.validators(d.current.roster)...)
+}
+
+// take puts a block in hand, and tells the machine.
+func (d *Driver) take(b *block) {
+	if d.hand.add(b) {
+		d.carryOut(d.current.machine.Have(b.value))
+	}
+}
+
+// collect gives a vote to a machine that has decided, which can only find it to
+// be a late commit or a conflict.
+func (d *Driver) collect(h *height, vote *hba.Message) {
+	for _, effect := range h.machine.Receive(vote) {
+		if conflict, ok := effect.(hba.Conflict); ok {
+			d.reportConflict(h, conflict)
+		}
+	}
 }
 
 func (d *Driver) reportConflict(h *height, conflict hba.Conflict) {
 	d.config.Chain.ReportConflict(h.cometVote(conflict.First), h.cometVote(conflict.Second))
+}
+
+// scheduleWake tells the pioneer that the clock has started. If a transaction
+// started it, gossip is already telling the pioneer, and gets a head start:
+// a pioneer woken before the transaction arrives would propose an empty block.
+func (d *Driver) scheduleWake() {
+	if d.pace.hasNews(d.current.roster) {
+		d.wake.at = d.after(d.lambda / 8)
+	} else {
+		d.wakePioneer()
+	}
+}
+
+func (d *Driver) wakePioneer() {
+	h := d.current
+	if h.decision == nil && !h.machine.HasHeard(h.pioneer) {
+		d.sendStatus(d.peers.where(func(p *peer) bool { return p.address == h.roster.addresses[h.pioneer] })...)
+	}
 }

@@ -1,95 +1,113 @@
 package consensus
 
 import (
-	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus/hba"
+	"github.com/fairchain/fairchain/genesis"
 )
 
-// decidedBlock is nil until the height is decided and its block is held.
-func (h *height) decidedBlock() *chain.Block {
-	if h.decision == nil {
-		return nil
+// enterHeight begins the height after the chain's head.
+func (d *Driver) enterHeight() error {
+	head := d.config.Chain.Head()
+	v := d.gate.view.Load().at(head)
+	h := &height{
+		number:        head.Height,
+		roster:        v.current,
+		pioneer:       v.current.position(string(head.Pioneer)),
+		self:          hba.Observer,
+		extensions:    head.Extensions,
+		lastBlockTime: head.LastBlockTime,
+		enteredAt:     d.now(),
 	}
-	return h.blocks[h.decision.Value]
+	if d.signer.remembers(h.number) {
+		h.self = h.roster.position(d.signer.address)
+	}
+	h.machine = hba.New(hba.Config{
+		Powers:           h.roster.powers,
+		Self:             h.self,
+		Pioneer:          h.pioneer,
+		RBA:              d.isRBA(),
+		CommitNeedsBlock: h.extensions,
+		FullWaits:        d.config.FullWaits,
+	})
+	d.current, d.queue, d.wake = h, queue{}, alarm{}
+	d.hand = hand{clock: d.clock, height: h.number, out: &d.out}
+	d.timers = timers{clock: d.clock, from: h.enteredAt.Add(d.config.Genesis.HBA.CommitWait)}
+	d.gate.view.Store(v)
+	d.pace.enterHeight()
+	d.absence.reached(h.number)
+	d.catchUp.enterHeight(h.number, !h.roster.has(d.signer.address))
+	err := d.restore()
+	d.reviewAbsence()
+	return err
 }
 
-// advance finishes every height that can be finished. It alone changes the
-// height, so nothing else has to expect the change.
-func (d *Driver) advance() error {
-	for d.current.decidedBlock() != nil {
-		if err := d.finishHeight(); err != nil {
-			return err
-		}
-		if err := d.enterHeight(); err != nil {
-			return err
-		}
-		d.alarms.set(handOverAlarm, d.after(d.lambda/4))
-		for _, p := range d.peers {
-			if !d.isValidator(p) && p.height < d.current.number && d.current.number-p.height <= pullWindow {
-				d.sendStatus(p)
-			}
-		}
-		if err := d.receiveKept(); err != nil {
-			return err
-		}
-		d.continuePulling()
-		d.publishStatus()
-		if err := d.locateAfterLoss(); err != nil {
-			return err
-		}
-	}
-	return nil
-}
+func (d *Driver) isRBA() bool { return d.config.Genesis.HBA.Mode == genesis.ModeRBA }
 
-func (d *Driver) finishHeight() error {
-	h := d.current
-	decision := Decision{Height: h.number, Iteration: h.decision.Iteration}
-	if !h.startedAt.IsZero() {
-		decision.Latency = d.config.Now().Sub(h.startedAt)
-	}
-	d.handOver()
-	// Peers get this node's commit before it turns to executing the block.
-	if err := d.flush(); err != nil {
-		return err
-	}
-	if err := d.config.Chain.Apply(h.decidedBlock(), h.commit()); err != nil {
-		return err
-	}
-	d.catchUp.noteBlock(len(h.decidedBlock().Bytes))
-	h.blocks, h.answers = nil, nil
-	d.previous = h
+// nextHeight follows the execution of a block. It alone changes the height, and
+// no job is running then, so nothing else has to expect the change.
+func (d *Driver) nextHeight(decision Decision) error {
 	if d.config.OnDecide != nil {
 		d.config.OnDecide(decision)
 	}
-	return nil
+	d.previous = d.current
+	if err := d.enterHeight(); err != nil {
+		return err
+	}
+	// A follower of release 0.1.0 goes by this status alone.
+	d.tellFollowers(decision.Height)
+	d.receiveKept()
+	return d.locateAfterLoss()
 }
 
-// handOver is rule 5: the next pioneer learns of the decision at once. In RBA
-// mode anyone may propose next.
+func (d *Driver) holdsDecided() bool {
+	return d.current.decision != nil && d.hand.get(d.current.decision.Value) != nil
+}
+
+// handOver is rule 5. It runs once the decided block is in hand and before that
+// is executed, so that others execute it at the same time. The next pioneer
+// learns of the decision at once, and in RBA mode anyone may propose next.
 func (d *Driver) handOver() {
-	h, next := d.current, d.view.Load().next
+	h, next := d.current, d.gate.view.Load().next
+	if h.complete || !d.holdsDecided() {
+		return
+	}
+	h.complete = true
 	pioneer := next.addresses[hba.NextPioneer(next.keys, h.roster.keys[h.pioneer])]
-	heirs := d.peersWhere(func(p *peer) bool {
-		return p.height <= h.number && (p.address == pioneer || d.isRBA() && next.power(p.address) > 0)
+	heirs := d.peers.where(func(p *peer) bool {
+		return p.decided < h.number && (p.address == pioneer || d.isRBA() && next.has(p.address))
 	})
 	if len(heirs) > 0 {
-		d.send(certificateEnvelope(h.number, h.decision), heirs...)
+		d.out.send(certificateEnvelope(h.number, h.decision), heirs...)
 	}
+	d.tellFollowers(h.number)
+	d.push.at = d.after(d.lambda / 4)
+	d.catchUp.completed(len(d.hand.get(h.decision.Value).bytes))
 }
 
-// pushDecisions runs λ/4 into a height. It sends the decided blocks to each
-// validator that has not shown that it has them. Left to ask, a validator from
+// tellFollowers has the nodes that get no votes ask for a decided height.
+func (d *Driver) tellFollowers(decided int64) {
+	d.sendStatus(d.peers.where(func(p *peer) bool {
+		return p.decided < decided && decided-p.decided <= pullWindow && !d.current.roster.has(p.address)
+	})...)
+}
+
+// pushDecisions runs λ/4 after the latest decision. It sends the decided blocks to
+// each validator that has not shown that it has them. Left to ask, a validator from
 // whom a faulty one withheld a block or a vote would come too late for its turn.
 // Nobody with a link falls more than one rotation behind in that way.
 func (d *Driver) pushDecisions() {
-	h, last := d.current, d.previous.decision.Value
-	for _, p := range d.validatorPeers() {
-		hasLast := p.preCommitted == last && p.committed == last
-		if hasLast || h.number-p.height > int64(min(len(h.roster.keys), pullWindow)) {
+	last := d.previous
+	if d.current.complete {
+		last = d.current
+	}
+	r := d.gate.view.Load().current
+	for _, p := range d.peers.validators(r) {
+		hasLast := p.preCommitted == last.decision.Value && p.committed == last.decision.Value
+		if hasLast || last.number-p.decided > int64(min(len(r.keys), pullWindow)) {
 			continue
 		}
-		for height := max(p.height, p.pushed+1); height < h.number; height++ {
-			d.serveDecided(p.id, height)
+		for height := max(p.decided, p.pushed) + 1; height <= last.number; height++ {
+			d.serve(p, height, "")
 			p.pushed = height
 		}
 	}

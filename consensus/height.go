@@ -1,16 +1,20 @@
 package consensus
 
 import (
+	"errors"
+	"fmt"
 	"time"
 
-	"github.com/cometbft/cometbft/crypto/ed25519"
+	"github.com/cometbft/cometbft/types"
 
-	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus/hba"
-	"github.com/fairchain/fairchain/genesis"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
-// height is the driver's state for one height.
+var errStranger = errors.New("signed by a key that is not a validator at that height")
+
+// height is one instance of the agreement: its machine, and the facts that
+// translate between the machine's terms and the chain's.
 type height struct {
 	number        int64
 	roster        *roster
@@ -19,72 +23,101 @@ type height struct {
 	extensions    bool
 	lastBlockTime time.Time
 	machine       *hba.Machine
-	timers        [2]hba.Timer // by phase
 	decision      *hba.Certificate
 
 	enteredAt time.Time
 	startedAt time.Time
 	// prompted reports that another validator's clock has started.
 	prompted bool
-
-	blocks  map[hba.Value]*chain.Block
-	answers map[hba.Value][]byte // encoded once, however often a block is asked for
-	missing []hba.Value          // wanted, and not held
-	fetches int
-	early   []hba.Block
-
-	// What the journal has of this height, so that each is written once.
-	durableBlocks []hba.Value
-	durableProofs []*hba.Certificate
+	// complete reports that the decided block is in hand, and peers have been told.
+	complete bool
 }
 
-// enterHeight begins the height after the chain's head.
-func (d *Driver) enterHeight() error {
-	head := d.config.Chain.Head()
-	old := d.view.Load()
-	v := &view{head.Height, old.rosterOf(head.LastValidators), old.rosterOf(head.Validators), old.rosterOf(head.NextValidators)}
-	h := &height{
-		number:        head.Height,
-		roster:        v.current,
-		pioneer:       v.current.position(string(head.Pioneer)),
-		self:          hba.Observer,
-		extensions:    head.Extensions,
-		lastBlockTime: head.LastBlockTime,
-		enteredAt:     d.config.Now(),
-		blocks:        map[hba.Value]*chain.Block{},
-		answers:       map[hba.Value][]byte{},
+// vote turns a seal into the machine's message, under this height's rules.
+func (h *height) vote(c claim, seal *pb.Seal) (*hba.Message, error) {
+	from, ok := h.roster.positions[string(seal.Address)]
+	if !ok {
+		return nil, errStranger
 	}
-	if h.number >= d.config.Journal.SignFrom() {
-		h.self = h.roster.position(d.address)
+	if extended := len(seal.ExtensionSignature) > 0; c.kind == hba.Commit && extended != h.extensions {
+		return nil, fmt.Errorf("commit has an extension: %t, but the height has extensions: %t", extended, h.extensions)
 	}
-	h.machine = hba.New(hba.Config{
-		Powers:           h.roster.powers,
-		Self:             h.self,
-		Pioneer:          h.pioneer,
-		RBA:              d.isRBA(),
-		CommitNeedsBlock: h.extensions,
-		FullWaits:        d.config.FullWaits,
-	})
-	d.current = h
-	d.view.Store(v)
-	d.alarms.clearHeight()
-	for _, p := range d.peers {
-		p.sent, p.recovered = p.sent[:0], recovery{}
-	}
-	if err := d.restore(); err != nil {
-		return err
-	}
-	return d.reviewAbsence()
+	return &hba.Message{Kind: c.kind, From: from, Iteration: c.iteration, Value: c.value, Seal: seal}, nil
 }
 
-func (h *height) validates(address string) bool { return h.roster.power(address) > 0 }
-
-func (d *Driver) isRBA() bool { return d.config.Genesis.HBA.Mode == genesis.ModeRBA }
-
-// addressOf returns a validator key's address, or "" for no key.
-func addressOf(publicKey []byte) string {
-	if len(publicKey) == 0 {
-		return ""
+// parse returns the envelope's statement and certificate. Either may be nil.
+func (h *height) parse(m *message) (statement *hba.Message, certificate *hba.Certificate, err error) {
+	if m.Certificate != nil {
+		if certificate, err = h.certificate(m.Envelope); err != nil {
+			return nil, nil, err
+		}
 	}
-	return string(ed25519.PubKey(publicKey).Address())
+	if m.Statement != nil {
+		if statement, err = h.vote(statementClaim(m.Envelope), m.Statement.Seal); err != nil {
+			return nil, nil, err
+		}
+		statement.Credential, statement.Certificate = string(m.credential), certificate
+	}
+	return statement, certificate, nil
+}
+
+func (h *height) certificate(e *pb.Envelope) (*hba.Certificate, error) {
+	c := certificateClaim(e)
+	certificate := &hba.Certificate{Kind: c.kind, Iteration: c.iteration, Value: c.value}
+	for _, seal := range e.Certificate.Seals {
+		vote, err := h.vote(c, seal)
+		if err != nil {
+			return nil, err
+		}
+		certificate.Votes = append(certificate.Votes, vote)
+	}
+	if !h.machine.Proves(certificate) {
+		return nil, fmt.Errorf("%v certificate has no quorum", c.kind)
+	}
+	return certificate, nil
+}
+
+// cometVote is a pre-commit or a commit in CometBFT's form.
+func (h *height) cometVote(m *hba.Message) *types.Vote {
+	seal := sealOf(m)
+	return &types.Vote{
+		Type: voteType(m.Kind), Height: h.number, Round: m.Iteration, BlockID: blockID(m.Value),
+		Timestamp: sealTime(seal), ValidatorAddress: seal.Address, ValidatorIndex: int32(h.roster.indexes[m.From]),
+		Signature: seal.Signature, Extension: seal.Extension, ExtensionSignature: seal.ExtensionSignature,
+	}
+}
+
+// commit is the decision, with every commit collected so far, in CometBFT's form.
+func (h *height) commit() *types.ExtendedCommit {
+	commits := h.machine.Commits()
+	signatures := make([]types.ExtendedCommitSig, len(h.roster.keys))
+	for i := range signatures {
+		signatures[i] = types.NewExtendedCommitSigAbsent()
+	}
+	for _, vote := range commits.Votes {
+		seal := sealOf(vote)
+		signatures[h.roster.indexes[vote.From]] = types.ExtendedCommitSig{
+			CommitSig: types.CommitSig{
+				BlockIDFlag: types.BlockIDFlagCommit, ValidatorAddress: seal.Address,
+				Timestamp: sealTime(seal), Signature: seal.Signature,
+			},
+			Extension: seal.Extension, ExtensionSignature: seal.ExtensionSignature,
+		}
+	}
+	return &types.ExtendedCommit{
+		Height: h.number, Round: commits.Iteration, BlockID: blockID(commits.Value), ExtendedSignatures: signatures,
+	}
+}
+
+// contradicts reports whether a pre-commit differs from one by the same author.
+func (h *height) contradicts(m *message) bool {
+	if !m.is(pb.Kind_KIND_PRE_COMMIT) {
+		return false
+	}
+	from, ok := h.roster.positions[string(m.Statement.Seal.Address)]
+	if !ok {
+		return false
+	}
+	held := h.machine.Vote(hba.PreCommit, m.Statement.Iteration, from)
+	return held != nil && held.Value != hba.Value(m.Statement.Value)
 }

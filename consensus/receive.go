@@ -8,176 +8,149 @@ import (
 	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
-// Each peer's messages for later heights are kept within these bounds. The
-// oldest go first: catch-up covers their heights, and the newest let this node
-// vote the moment it arrives.
-const (
-	laterLength = 256
-	laterBytes  = 16 << 20
-)
-
 // receive routes a checked message. Only this node's own failures are errors;
 // a peer's fault ends its link.
 func (d *Driver) receive(m *message) error {
-	p := d.peer(m.peer)
-	if p == nil {
+	p, h := d.peers.get(m.peer), d.current
+	switch {
+	case p == nil:
+		return nil
+	case m.Want != nil:
+		d.serve(p, m.Height, hba.Value(m.Want.Value))
 		return nil
 	}
-	if m.Want != nil {
-		d.serve(p, m)
-		return nil
-	}
-	p.observe(m)
-	d.noteProgress(p, m)
+	d.observe(p, m)
 	switch {
 	case m.Hello != nil:
-		return d.greeted(p, m.Hello)
+		d.greeted(p, m.Hello)
 	case m.Status != nil:
-		return d.heardStatus(p, m)
-	case m.Height == d.current.number:
-		return d.receiveCurrent(m)
-	case m.Height < d.current.number:
-		d.receiveLate(m)
+		d.heardStatus(p, m)
+		return d.locateAfterLoss()
+	case m.Height == h.number:
+		d.receiveCurrent(p, m)
+	case m.Height < h.number:
+		d.receiveLate(p, m)
 	case m.isDecision() && m.Block != nil:
-		d.keepDecided(p, m)
+		d.catchUp.keep(p, m)
 	default:
-		p.keepForLater(m)
+		p.later.add(m)
 	}
 	return nil
 }
 
+// observe looks at what a message says about how far its sender has come.
+func (d *Driver) observe(p *peer, m *message) {
+	r, height, decided := d.current.roster, p.height, p.decided
+	p.observe(m, d.now)
+	switch {
+	case m.isDecision() && m.vouched:
+		d.catchUp.prove(m.Height)
+	case p.decided > decided && d.catchUp.isNews(p.decided) && d.peers.haveDecided(r, p.decided):
+		d.catchUp.prove(p.decided)
+	}
+	d.catchUp.heard(p, m)
+	if position := r.position(p.address); p.height > height && position != hba.Observer && !d.absence.isPresent(position) {
+		d.reviewAbsence()
+	}
+}
+
 // open finishes checking a message whose height has come. It drops the sender
 // of a bad one.
-func (d *Driver) open(h *height, m *message) (statement *hba.Message, certificate *hba.Certificate, ok bool) {
+func (d *Driver) open(p *peer, h *height, m *message) (statement *hba.Message, certificate *hba.Certificate, ok bool) {
 	var err error
 	if !m.verified {
-		err = d.verify(m, d.view.Load())
+		err = d.gate.verify(m)
 	}
 	if err == nil {
 		// This refuses any signer whose key verify did not know.
 		statement, certificate, err = h.parse(m)
 	}
 	if err != nil {
-		d.drop(m.peer, fmt.Errorf("height %d: %w", h.number, err))
+		d.drop(p, fmt.Errorf("height %d: %w", h.number, err))
 	}
 	return statement, certificate, err == nil
 }
 
-func (d *Driver) receiveCurrent(m *message) error {
+func (d *Driver) receiveCurrent(p *peer, m *message) (ok bool) {
 	h := d.current
-	statement, certificate, ok := d.open(h, m)
-	if !ok {
-		return nil
-	}
-	var err error
+	statement, certificate, ok := d.open(p, h, m)
 	switch {
+	case !ok:
+		return false
 	case statement != nil:
 		h.prompted = true
-		err = d.count(func() []hba.Effect { return h.machine.Receive(statement) }, statement)
-	case certificate != nil && m.block != nil:
-		// A height that is history needs no word from the application.
-		d.catchUp.pulled = true
-		err = d.carryOut(h.machine.ReceiveCertificate(certificate))
+		d.count(statement)
 	case certificate != nil:
+		// A certificate outranks the application, on vote extensions too.
 		h.prompted = true
-		err = d.count(func() []hba.Effect { return h.machine.ReceiveCertificate(certificate) }, certificate.Votes...)
+		d.catchUp.pulled = d.catchUp.pulled || m.Block != nil
+		d.carryOut(h.machine.ReceiveCertificate(certificate))
 	}
-	if err != nil || m.block == nil {
-		return err
+	if m.Block != nil {
+		d.offerBlock(m)
 	}
-	return d.offerBlock(m.block)
+	return true
 }
 
-// count gives votes to the machine, unless the application rejects the
-// extension of one that it has not seen.
-func (d *Driver) count(feed func() []hba.Effect, votes ...*hba.Message) error {
+// count gives a statement to the machine. A commit with an extension goes by way
+// of the application, unless it is too late or too early to count.
+func (d *Driver) count(m *hba.Message) {
 	h := d.current
-	for _, vote := range votes {
-		if !h.extensions || vote.Kind != hba.Commit || h.decision != nil || h.counted(vote) {
-			continue
-		}
-		accepted, err := d.config.Chain.CheckExtension(h.cometVote(vote))
-		if !accepted || err != nil {
-			return err
-		}
+	if m.Kind != hba.Commit || !h.extensions || h.decision != nil || !h.machine.WouldCount(m) {
+		d.carryOut(h.machine.Receive(m))
+	} else if earlier := d.queue.offer(m); earlier != nil && earlier.Value != m.Value {
+		d.reportConflict(h, hba.Conflict{First: earlier, Second: m})
 	}
-	return d.carryOut(feed())
 }
 
-// counted reports whether the machine has this very vote.
-func (h *height) counted(vote *hba.Message) bool {
-	held := h.machine.Vote(vote.Kind, vote.Iteration, vote.From)
-	return held != nil && held.Value == vote.Value && slices.Equal(sealOf(held).Extension, sealOf(vote).Extension)
+// offerBlock keeps a peer's block if it is missing or a kept proposal names it.
+func (d *Driver) offerBlock(m *message) {
+	values := d.hand.missed(m.parts)
+	if value := m.named(); value != "" && d.current.machine.Names(value) {
+		values = append(values, value)
+	}
+	for _, value := range values {
+		d.take(&block{value: value, bytes: m.Block})
+	}
 }
 
 // receiveLate collects commits for the previous height, and still looks for
 // conflicting votes there.
-func (d *Driver) receiveLate(m *message) {
+func (d *Driver) receiveLate(p *peer, m *message) {
 	h := d.previous
 	if h == nil || m.Height != h.number || !m.is(pb.Kind_KIND_COMMIT) && !h.contradicts(m) {
 		return
 	}
-	m.Block = nil
-	vote, _, ok := d.open(h, m)
-	if !ok {
-		return
+	if vote, _, ok := d.open(p, h, m); ok {
+		d.collect(h, vote)
 	}
-	for _, effect := range h.machine.Receive(vote) {
-		if conflict, ok := effect.(hba.Conflict); ok {
-			d.reportConflict(h, conflict)
-		}
-	}
-}
-
-// contradicts reports whether a pre-commit differs from one by the same author.
-func (h *height) contradicts(m *message) bool {
-	if !m.is(pb.Kind_KIND_PRE_COMMIT) {
-		return false
-	}
-	from, ok := h.roster.positions[string(m.Statement.Seal.Address)]
-	if !ok {
-		return false
-	}
-	held := h.machine.Vote(hba.PreCommit, m.Statement.Iteration, from)
-	return held != nil && held.Value != hba.Value(m.Statement.Value)
-}
-
-func (p *peer) keepForLater(m *message) {
-	p.later = append(p.later, m)
-	p.laterSize += m.size
-	for len(p.later) > laterLength || p.laterSize > max(laterBytes, m.size) {
-		p.laterSize -= p.later[0].size
-		p.later[0], p.later = nil, p.later[1:]
-	}
-}
-
-// takeLater removes the messages whose height has come, and returns them.
-func (p *peer) takeLater(height int64) (due []*message) {
-	p.later = slices.DeleteFunc(p.later, func(m *message) bool {
-		if m.Height == height {
-			due = append(due, m)
-		}
-		if m.Height <= height {
-			p.laterSize -= m.size
-		}
-		return m.Height <= height
-	})
-	return due
 }
 
 // receiveKept handles the messages that were waiting for the current height.
-func (d *Driver) receiveKept() error {
+func (d *Driver) receiveKept() {
 	h := d.current
-	for _, p := range slices.Clone(d.peers) {
-		due := p.takeLater(h.number)
-		if m := d.takeDecided(p); m != nil && h.decidedBlock() == nil {
+	for _, p := range slices.Clone(d.peers.all) {
+		due := p.later.take(h.number)
+		if m := d.catchUp.take(p, h.number); m != nil && !d.holdsDecided() {
 			due = slices.Insert(due, 0, m)
 		}
 		for _, m := range due {
-			if err := d.receiveCurrent(m); err != nil {
-				return err
+			if !d.receiveCurrent(p, m) {
+				break
 			}
 		}
 	}
-	return nil
+}
+
+// serve answers a request for a block, or with no value for a decided height.
+func (d *Driver) serve(p *peer, height int64, value hba.Value) {
+	switch h := d.current; {
+	case height < h.number:
+		d.gate.archive.serve(p.id, height)
+	case height > h.number:
+	case value != "":
+		d.hand.serve(p, value, h.decision)
+	case h.complete:
+		d.hand.serveDecided(p, h.decision)
+	}
 }

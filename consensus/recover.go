@@ -1,46 +1,104 @@
 package consensus
 
 import (
+	"time"
+
 	"github.com/fairchain/fairchain/consensus/hba"
 	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
-// reportPosition runs every λ (rule 6, Recover).
-func (d *Driver) reportPosition() {
-	for _, p := range d.peers {
-		d.sendStatus(p)
-	}
+// recovery is when a peer was last brought up to date, and the heights that the
+// peer and this node were at.
+type recovery struct {
+	at           time.Time
+	theirs, ours int64
 }
 
-func (d *Driver) sendStatus(p *peer) {
+func (d *Driver) addPeer(id string, pass *pass) {
+	p := &peer{id: id, pass: pass}
+	d.peers.all = append(d.peers.all, p)
+	d.catchUp.add(p)
+	d.greet(p)
+}
+
+func (d *Driver) greet(to ...*peer) {
+	d.out.send(&pb.Envelope{Height: d.current.number, Hello: d.signer.hello(d.config.NodeID)}, to...)
+}
+
+// greeted brings a peer up to date, as it may have lost all that it was sent.
+func (d *Driver) greeted(p *peer, hello *pb.Hello) {
+	p.address, p.recovered = addressOf(hello.PublicKey), recovery{}
+	d.sendStatus(p)
+	d.recover(p)
+	d.reviewAbsence()
+}
+
+// drop ends the link of a peer that has done what no honest peer does.
+func (d *Driver) drop(p *peer, reason error) {
+	d.removePeer(p)
+	d.config.Network.Drop(p.id, reason)
+}
+
+func (d *Driver) removePeer(p *peer) {
+	if d.gate.view.Load().key([]byte(p.address)) != nil {
+		d.absence.lostAt[p.address] = d.now()
+	}
+	d.peers.remove(p)
+	d.hand.forget(p)
+	d.catchUp.remove(p)
+	d.reviewAbsence()
+}
+
+func (d *Driver) reviewAbsence() {
+	h := d.current
+	d.carryOut(h.machine.SetAbsent(d.absence.find(&d.peers, h.roster, d.startWaitEnd())))
+}
+
+// startWaitEnd is until when a node that has just started waits for the other
+// validators. It is the zero time once all have come, or the chain has moved.
+func (d *Driver) startWaitEnd() time.Time {
+	if d.current.number != d.bornHeight || d.absence.hasSeenAll(&d.peers, d.current.roster) {
+		return time.Time{}
+	}
+	return d.absence.bornAt.Add(d.config.StartWait)
+}
+
+// sendStatus reports this node's position, which rule 6 asks for every λ.
+func (d *Driver) sendStatus(to ...*peer) {
 	h := d.current
 	position := h.machine.Position()
-	d.send(&pb.Envelope{Height: h.number, Status: &pb.Status{
-		Iteration: position.Iteration,
-		Best:      position.Best,
-		Started:   position.Started,
-		Base:      d.config.Chain.Base(),
-		HeardYou:  d.isValidator(p) && h.machine.HasHeard(h.roster.position(p.address)),
-	}}, p)
+	for _, p := range to {
+		d.out.send(&pb.Envelope{Height: h.number, Status: &pb.Status{
+			Iteration: position.Iteration,
+			Best:      position.Best,
+			Started:   position.Started,
+			Base:      d.config.Chain.Base(),
+			HeardYou:  h.roster.has(p.address) && h.machine.HasHeard(h.roster.position(p.address)),
+			Decided:   h.complete,
+			Forgetful: !d.signer.remembers(h.number),
+		}}, p)
+	}
 }
 
-func (d *Driver) heardStatus(p *peer, m *message) error {
+func (d *Driver) heardStatus(p *peer, m *message) {
 	h := d.current
 	position := hba.Position{Iteration: m.Status.Iteration, Best: m.Status.Best, Started: m.Status.Started}
-	if p.height < h.number || m.Height == h.number && h.machine.Helps(position) {
+	lacks := m.Height == h.number && p.decided < h.number && (h.decision != nil || h.machine.Helps(position))
+	if p.height < h.number || lacks {
 		d.recover(p)
 	}
-	return d.locateAfterLoss()
 }
 
 // recover sends a peer what proves this node's position, with its own messages
 // there and the blocks that they name.
 func (d *Driver) recover(p *peer) {
 	h := d.current
-	if p.height < h.number {
-		d.sendLastDecision(p)
+	if p.height < h.number && d.previous != nil {
+		// That ends the height for a peer that is one behind, and shows any other how
+		// far it has to go.
+		d.out.send(certificateEnvelope(d.previous.number, d.previous.decision), p)
 	}
-	if p.height > h.number || p.height < h.number-1 || !d.isValidator(p) {
+	if p.height > h.number || p.height < h.number-1 || !h.roster.has(p.address) {
 		return
 	}
 	if !h.machine.Position().Started && h.decision == nil {
@@ -48,8 +106,9 @@ func (d *Driver) recover(p *peer) {
 	}
 	// Statuses in flight are stale, so on a slow network every one asks for help.
 	// A link loses nothing, so saying it all again soon would only add to the load.
-	if now := d.config.Now(); p.recovered.height != p.height || now.Sub(p.recovered.at) >= 3*d.lambda {
-		p.recovered = recovery{now, p.height}
+	last, now := p.recovered, d.now()
+	if last.theirs != p.height || last.ours != h.number || now.Sub(last.at) >= 3*d.lambda {
+		p.recovered = recovery{now, p.height, h.number}
 		d.resend(p)
 	}
 }
@@ -58,21 +117,13 @@ func (d *Driver) resend(p *peer) {
 	h := d.current
 	proofs, own := h.machine.Recover()
 	for _, proof := range proofs {
-		d.send(certificateEnvelope(h.number, proof), p)
+		d.out.send(certificateEnvelope(h.number, proof), p)
 	}
 	for _, m := range own {
 		if m.Kind == hba.Commit || m.Kind == hba.Skip {
-			d.send(statementEnvelope(h.number, m), p)
+			d.out.send(statementEnvelope(h.number, m), p)
 		} else {
-			d.sendWithBlock(m, p)
+			d.hand.sendWith(m, p)
 		}
-	}
-}
-
-// sendLastDecision ends the height for a peer that is one behind, and shows any
-// other how far it has to go.
-func (d *Driver) sendLastDecision(p *peer) {
-	if d.previous != nil {
-		d.send(certificateEnvelope(d.previous.number, d.previous.decision), p)
 	}
 }

@@ -8,6 +8,25 @@ import (
 	"github.com/fairchain/fairchain/internal/base/journal"
 )
 
+// resume takes up the chain where the node left it.
+func (d *Driver) resume() error {
+	if err := d.recallPrevious(); err != nil {
+		return err
+	}
+	if err := d.enterHeight(); err != nil {
+		return err
+	}
+	if d.current.roster.has(d.signer.address) {
+		// The application may have outlived a node that had called it at this height.
+		d.application.lastCall = unknownCall
+		if d.signer.journal.SignFrom() == journal.Unknown {
+			d.config.Logger.Warn("the journal was lost, so this validator signs nothing until a quorum of others has told it where it may; " +
+				"if the chain cannot go on without it, see `fairchain unsafe-reset-journal --help`")
+		}
+	}
+	return d.locateAfterLoss()
+}
+
 // recallPrevious rebuilds the previous height from its stored commit, to hand
 // it over, to add late commits to it, and to put it in the next block.
 func (d *Driver) recallPrevious() error {
@@ -35,7 +54,7 @@ func (d *Driver) recallPrevious() error {
 // restart. Peers are sent it again when they connect.
 func (d *Driver) restore() error {
 	h := d.current
-	records := d.config.Journal.Records(h.number)
+	records := d.signer.journal.Records(h.number)
 	if len(records) == 0 || h.self == hba.Observer {
 		return nil
 	}
@@ -52,61 +71,81 @@ func (d *Driver) restore() error {
 			proofs = append(proofs, certificate)
 		}
 	}
-	h.durableProofs = proofs
-	return d.carryOut(h.machine.Restore(proofs, own))
+	d.signer.proofs = proofs
+	effects := h.machine.Restore(proofs, own)
+	for _, b := range d.hand.blocks {
+		effects = append(effects, h.machine.Have(b.value)...)
+	}
+	d.carryOut(effects)
+	return nil
 }
 
+// readRecord does not hash a record's block, which the journal's checksum covers.
 func (d *Driver) readRecord(record []byte) (*hba.Message, *hba.Certificate, error) {
-	h := d.current
 	e, err := decode(record)
 	if err != nil {
 		return nil, nil, err
 	}
 	m := &message{Envelope: e}
-	if err := d.verify(m, d.view.Load()); err != nil {
+	if err := d.gate.verify(m); err != nil {
 		return nil, nil, err
 	}
-	if m.Statement != nil && string(m.Statement.Seal.Address) != d.address {
+	if m.Statement != nil && string(m.Statement.Seal.Address) != d.signer.address {
 		return nil, nil, fmt.Errorf("it was signed by %X", m.Statement.Seal.Address)
 	}
-	if m.block != nil {
-		value := valueOf(m.block.ID)
-		h.blocks[value], h.durableBlocks = m.block, append(h.durableBlocks, value)
+	if m.Block != nil {
+		d.hand.add(&block{value: m.named(), bytes: m.Block, durable: true})
 	}
-	return h.parse(m)
+	return d.current.parse(m)
 }
 
 // locateAfterLoss finds where a validator that lost its journal may sign again.
-//
-// If it signed at height h, a quorum had committed h-1, so among two thirds of
-// the other validators one reports h-1 or more. Once this node is level with
-// that many, at height H, it cannot have signed at H+2. On a new chain it may sign
-// at once, if every other validator says that it has not heard from this one.
 func (d *Driver) locateAfterLoss() error {
+	h, j := d.current, d.signer.journal
+	if d.signer.key == nil || j.SignFrom() != journal.Unknown {
+		return nil
+	}
+	if d.chainIsNew() {
+		return d.joinNewChain()
+	}
+	if !d.levelWithQuorum() {
+		return nil
+	}
+	if h.roster.has(d.signer.address) {
+		d.config.Logger.Warn("this validator sits out the heights at which it may have signed", "signs_from", h.number+2)
+	}
+	return j.SetSignFrom(h.number + 2)
+}
+
+// levelWithQuorum reports whether a quorum of the next height's validators, not
+// counting this node or any other that has lost data, were no further on than it
+// is now. One of them is honest and in every commit of that next height, which
+// was therefore undecided. So this key cannot have signed at the one after.
+func (d *Driver) levelWithQuorum() bool {
+	next := d.gate.view.Load().next
+	level := func(p *peer) bool { return 0 < p.rememberedHeight && p.rememberedHeight <= d.current.number }
+	return d.peers.power(next, level) >= next.quorum
+}
+
+// chainIsNew reports whether, as far as is known, the first height is undecided
+// and nobody has heard from this key.
+func (d *Driver) chainIsNew() bool {
 	h := d.current
-	if d.config.Key == nil || d.config.Journal.SignFrom() != journal.Unknown {
-		return nil
-	}
-	others := h.roster.total - h.roster.power(d.address)
-	level := d.powerOf(func(p *peer) bool { return p.status != nil && p.firstHeight <= h.number })
-	newChain := d.previous == nil && !slices.ContainsFunc(d.validatorPeers(), func(p *peer) bool {
-		return p.height > h.number || p.status != nil && (p.status.HeardYou || p.status.Best >= 0)
+	return d.previous == nil && h.decision == nil && !slices.ContainsFunc(d.peers.validators(h.roster), func(p *peer) bool {
+		return p.decided >= h.number || p.status != nil && (p.status.HeardYou || p.status.Best >= 0)
 	})
-	switch {
-	case 3*level < 2*others, newChain && level < others:
+}
+
+// joinNewChain signs from the first height, once every other validator has spoken.
+func (d *Driver) joinNewChain() error {
+	h := d.current
+	spoken := d.peers.power(h.roster, func(p *peer) bool { return p.status != nil })
+	if spoken+h.roster.power(d.signer.address) < h.roster.total {
 		return nil
-	case !newChain:
-		if h.validates(d.address) {
-			d.config.Logger.Warn("the journal was lost, so this validator sits out the heights at which it may have signed; "+
-				"if the chain cannot go on without it, see `fairchain unsafe-reset-journal --help`", "signs_from", h.number+2)
-		}
-		return d.config.Journal.SetSignFrom(h.number + 2)
 	}
-	if err := d.config.Journal.SetSignFrom(h.number); err != nil {
+	if err := d.signer.journal.SetSignFrom(h.number); err != nil {
 		return err
 	}
-	for _, p := range d.peers {
-		d.greet(p) // has them send again what the new machine has missed
-	}
+	d.greet(d.peers.all...) // has them send again what the new machine has missed
 	return d.enterHeight()
 }

@@ -49,8 +49,16 @@ type rig struct {
 	pending    bool
 	extensions bool
 	conflicts  int
-	sent       map[string][]*pb.Envelope
-	dropped    map[string]error
+	changes    uint64
+	// calls lists what the application was asked, and decoded counts blocks.
+	calls   []string
+	decoded int
+	rejects bool
+	// job waits to be run, which it is at once unless the application is stuck.
+	job     func()
+	stuck   bool
+	sent    map[string][]*pb.Envelope
+	dropped map[string]error
 }
 
 // newRig returns a rig whose driver has not been started.
@@ -77,6 +85,7 @@ func (r *rig) start(peers ...int) *rig {
 	j, err := journal.Open(r.journalPath)
 	require.NoError(r, err)
 	r.Cleanup(func() { _ = j.Close() })
+	r.job = nil
 	r.sent, r.dropped = map[string][]*pb.Envelope{}, map[string]error{}
 	r.Driver, err = New(Config{
 		Genesis: &genesis.Doc{HBA: r.params, GenesisDoc: types.GenesisDoc{
@@ -84,6 +93,13 @@ func (r *rig) start(peers ...int) *rig {
 		}},
 		NodeID: strconv.Itoa(r.self), Key: r.keys[r.self], Verifier: sigs.NewVerifier(), Chain: r, Mempool: r, Network: r,
 		Journal: j, Logger: slog.New(slog.DiscardHandler), Now: func() time.Time { return r.now }, DecodeBlock: r.decodeBlock,
+		Work: func(call, done func()) { r.job = func() { call(); done() } }, MempoolChanges: func() uint64 { return r.changes },
+		CheckCost: func(block []byte) error {
+			if bytes.HasSuffix(block, []byte("dear")) {
+				return chain.ErrInvalidBlock
+			}
+			return nil
+		},
 	})
 	require.NoError(r, err)
 	for _, peer := range peers {
@@ -96,7 +112,7 @@ func (r *rig) link(peer int) {
 	id := strconv.Itoa(peer)
 	r.Connected(id)
 	key := r.keys[peer]
-	r.from(peer, &pb.Envelope{Height: 1, Hello: &pb.Hello{PublicKey: key.PublicKey(), Signature: key.Sign(r.domain.helloBytes(id))}})
+	r.from(peer, &pb.Envelope{Height: 1, Hello: &pb.Hello{PublicKey: key.PublicKey(), Signature: key.Sign(r.signer.domain.helloBytes(id))}})
 }
 
 // wait moves the clock on, stepping the driver whenever it asks.
@@ -104,6 +120,11 @@ func (r *rig) wait(duration time.Duration) {
 	for end := r.now.Add(duration); ; {
 		next, err := r.Step()
 		require.NoError(r, err)
+		if job := r.job; job != nil && !r.stuck {
+			r.job = nil
+			job()
+			continue
+		}
 		if next.After(end) {
 			r.now = end
 			return
@@ -124,17 +145,18 @@ func blockBytes(proposer int, at time.Duration, tag string) []byte {
 
 func valueOfBytes(block []byte) []byte {
 	sum := sha256.Sum256(block)
-	return slices.Concat(sum[:], sum[:], []byte{0, 0, 0, 1})
+	return append(sum[:], partsOf(block)...)
 }
 
 func (r *rig) decodeBlock(data []byte) (*chain.Block, error) {
+	r.decoded++
 	var proposer uint
 	var at time.Duration
 	if _, err := fmt.Sscan(string(data[:min(len(data), 40)]), &proposer, &at); err != nil || proposer > 4 {
 		return nil, errors.New("not a block")
 	}
 	header := types.Header{ProposerAddress: []byte(addressOf(r.keys[proposer].PublicKey())), Time: genesisTime.Add(at)}
-	return &chain.Block{Block: &types.Block{Header: header}, ID: blockID(hba.Value(valueOfBytes(data))), Bytes: data}, nil
+	return &chain.Block{Block: &types.Block{Header: header, LastCommit: &types.Commit{}}, ID: blockID(hba.Value(valueOfBytes(data))), Bytes: data}, nil
 }
 
 func (r *rig) statement(author int, height int64, kind hba.Kind, iteration int32, block []byte) *pb.Envelope {
@@ -148,9 +170,9 @@ func (r *rig) statement(author int, height int64, kind hba.Kind, iteration int32
 		e.Block = block
 	}
 	if kind == hba.Init {
-		s.Seal.Credential, _ = key.Prove(r.domain.credentialInput(height))
+		s.Seal.Credential, _ = key.Prove(r.signer.domain.credentialInput(height))
 	}
-	s.Seal.Signature = key.Sign(r.domain.statementBytes(statementClaim(e), s.Seal))
+	s.Seal.Signature = key.Sign(r.signer.domain.statementBytes(statementClaim(e), s.Seal))
 	return e
 }
 
@@ -195,9 +217,15 @@ func (r *rig) Send(peer string, _ p2p.Lane, message []byte) bool {
 func (r *rig) Drop(peer string, reason error) { r.dropped[peer] = reason }
 func (r *rig) Pending() bool                  { return r.pending }
 func (r *rig) Base() int64                    { return 1 }
-func (r *rig) CheckBlock(*chain.Block) error  { return nil }
 func (r *rig) ReportConflict(_, _ *types.Vote) {
 	r.conflicts++
+}
+
+func (r *rig) CheckBlock(b *chain.Block) error {
+	if r.calls = append(r.calls, "process "+string(b.Bytes)); r.rejects {
+		return chain.ErrInvalidBlock
+	}
+	return nil
 }
 
 func (r *rig) Head() *chain.Head {
@@ -217,6 +245,7 @@ func (r *rig) Decided(height int64) ([]byte, *types.ExtendedCommit, error) {
 
 func (r *rig) BuildBlock(_ crypto.Address, at time.Time, last *types.ExtendedCommit) (*chain.Block, error) {
 	r.built++
+	r.calls = append(r.calls, "prepare")
 	r.lastCommit = last
 	return r.decodeBlock(blockBytes(r.self, at.Sub(genesisTime), strconv.Itoa(r.built)))
 }
@@ -227,7 +256,8 @@ func (r *rig) CheckExtension(vote *types.Vote) (bool, error) {
 	return string(vote.Extension) == "good", nil
 }
 
-func (r *rig) Apply(_ *chain.Block, commit *types.ExtendedCommit) error {
+func (r *rig) Apply(b *chain.Block, commit *types.ExtendedCommit) error {
+	r.calls = append(r.calls, "finalize "+string(b.Bytes))
 	r.applied = append(r.applied, commit)
 	return nil
 }

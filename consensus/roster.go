@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/cometbft/cometbft/types"
 
+	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus/hba"
 )
 
@@ -43,6 +45,16 @@ func newRoster(set *types.ValidatorSet) *roster {
 	return r
 }
 
+// addressOf returns a validator key's address, or "" for no key.
+func addressOf(publicKey []byte) string {
+	if len(publicKey) == 0 {
+		return ""
+	}
+	return string(ed25519.PubKey(publicKey).Address())
+}
+
+func (r *roster) has(address string) bool { return r.power(address) > 0 }
+
 // position returns a validator's position, or hba.Observer for anyone else.
 func (r *roster) position(address string) int {
 	if position, ok := r.positions[address]; ok {
@@ -68,6 +80,11 @@ func (r *roster) includesHonest(power int64) bool {
 type view struct {
 	height              int64
 	last, current, next *roster // last is nil at the initial height
+}
+
+// at returns the view of the chain's head. v may be nil.
+func (v *view) at(head *chain.Head) *view {
+	return &view{head.Height, v.rosterOf(head.LastValidators), v.rosterOf(head.Validators), v.rosterOf(head.NextValidators)}
 }
 
 // key returns the public key of a validator of any of the three sets, or nil.

@@ -39,8 +39,7 @@ func decode(data []byte) (*pb.Envelope, error) {
 	if len(e.Block) == 0 {
 		e.Block = nil
 	}
-	content := e.Statement != nil || e.Certificate != nil || e.Block != nil
-	if countTrue(e.Hello != nil, e.Status != nil, e.Want != nil, content) != 1 {
+	if forms(e) != 1 {
 		return nil, errors.New("an envelope must hold exactly one message")
 	}
 	if e.Want != nil && len(e.Want.Value) != 0 && !isValue(e.Want.Value) {
@@ -165,9 +164,11 @@ func isValue(value []byte) bool {
 	return parts >= 1 && parts <= types.MaxBlockPartsCount
 }
 
-func countTrue(conditions ...bool) (count int) {
-	for _, condition := range conditions {
-		if condition {
+// forms counts the messages in an envelope.
+func forms(e *pb.Envelope) (count int) {
+	content := e.Statement != nil || e.Certificate != nil || e.Block != nil
+	for _, present := range [...]bool{e.Hello != nil, e.Status != nil, e.Want != nil, content} {
+		if present {
 			count++
 		}
 	}

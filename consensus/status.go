@@ -25,7 +25,7 @@ type Status struct {
 	// Signing reports that the node votes at this height.
 	Signing bool
 	// Lag counts the heights that are proven to be decided and that the node has
-	// not executed. No peer can raise it by a claim.
+	// not executed. No faulty peers can raise it by a claim.
 	Lag int64
 	// CatchingUp holds from start-up until the node is level with a peer, and
 	// again whenever it lags by more than a few heights.
@@ -60,7 +60,7 @@ func (d *Driver) Status() Status {
 // Inspect waits for the running driver to describe its state.
 func (d *Driver) Inspect(ctx context.Context) (Details, error) {
 	answer := make(chan Details, 1)
-	d.enqueue(&input{call: func() error { answer <- d.details(); return nil }})
+	d.post(func() error { answer <- d.details(); return nil })
 	select {
 	case details := <-answer:
 		return details, nil
@@ -73,9 +73,9 @@ func (d *Driver) Inspect(ctx context.Context) (Details, error) {
 
 func (d *Driver) publishStatus() {
 	h := d.current
-	if !d.catchUp.synced && d.lag() == 0 {
-		d.catchUp.synced = h.roster.power(d.address) >= h.roster.quorum ||
-			slices.ContainsFunc(d.peers, func(p *peer) bool { return p.status != nil && p.firstHeight <= h.number })
+	if !d.synced && d.catchUp.proven < d.catchUp.next {
+		d.synced = h.roster.power(d.signer.address) >= h.roster.quorum ||
+			slices.ContainsFunc(d.peers.all, func(p *peer) bool { return p.status != nil && p.firstHeight <= h.number })
 	}
 	status := Status{
 		Height:     h.number,
@@ -84,8 +84,8 @@ func (d *Driver) publishStatus() {
 		StartTime:  h.enteredAt,
 		Pioneer:    h.roster.set.Validators[h.roster.indexes[h.pioneer]].Address,
 		Signing:    h.self != hba.Observer,
-		Lag:        d.lag(),
-		CatchingUp: !d.catchUp.synced || d.lag() > pullDistance,
+		Lag:        d.catchUp.lag(),
+		CatchingUp: !d.synced || d.catchUp.lag() > pullDistance,
 	}
 	d.statusMutex.Lock()
 	defer d.statusMutex.Unlock()
@@ -125,7 +125,7 @@ func (d *Driver) details() Details {
 			details.Best = blockID(proof.Value).Hash
 		}
 	}
-	for _, p := range d.peers {
+	for _, p := range d.peers.all {
 		details.Peers = append(details.Peers, PeerStatus{p.id, p.height, p.status.GetIteration()})
 	}
 	return details

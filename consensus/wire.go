@@ -3,11 +3,11 @@ package consensus
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"fmt"
 
 	"github.com/cometbft/cometbft/types"
 
+	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/consensus/hba"
 	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
@@ -15,12 +15,19 @@ import (
 // A value is a CometBFT block id: the hash, the part-set hash, the part count.
 const valueSize = 2*sha256.Size + 4
 
-var errStranger = errors.New("signed by a key that is not a validator at that height")
-
 func valueOf(id types.BlockID) hba.Value {
 	value := append(append(make([]byte, 0, valueSize), id.Hash...), id.PartSetHeader.Hash...)
 	return hba.Value(binary.BigEndian.AppendUint32(value, id.PartSetHeader.Total))
 }
+
+// partsOf returns the end of the value of an encoded block. It reads the whole
+// block, so the driver's goroutine never calls it.
+func partsOf(block []byte) string {
+	return string(valueOf(types.BlockID{PartSetHeader: chain.PartsOf(block)}))
+}
+
+// hasParts reports whether a value names the encoding that has these parts.
+func hasParts(value hba.Value, parts string) bool { return string(value[sha256.Size:]) == parts }
 
 func blockID(value hba.Value) types.BlockID {
 	data := []byte(value)
@@ -90,80 +97,4 @@ func commitEnvelope(commit *types.ExtendedCommit) *pb.Envelope {
 		}
 	}
 	return &pb.Envelope{Height: commit.Height, Certificate: c}
-}
-
-// vote turns a seal into the machine's message, under this height's rules.
-func (h *height) vote(c claim, seal *pb.Seal) (*hba.Message, error) {
-	from, ok := h.roster.positions[string(seal.Address)]
-	if !ok {
-		return nil, errStranger
-	}
-	if extended := len(seal.ExtensionSignature) > 0; c.kind == hba.Commit && extended != h.extensions {
-		return nil, fmt.Errorf("commit has an extension: %t, but the height has extensions: %t", extended, h.extensions)
-	}
-	return &hba.Message{Kind: c.kind, From: from, Iteration: c.iteration, Value: c.value, Seal: seal}, nil
-}
-
-// parse returns the envelope's statement and certificate. Either may be nil.
-func (h *height) parse(m *message) (statement *hba.Message, certificate *hba.Certificate, err error) {
-	if m.Certificate != nil {
-		if certificate, err = h.certificate(m.Envelope); err != nil {
-			return nil, nil, err
-		}
-	}
-	if m.Statement != nil {
-		if statement, err = h.vote(statementClaim(m.Envelope), m.Statement.Seal); err != nil {
-			return nil, nil, err
-		}
-		statement.Credential, statement.Certificate = string(m.credential), certificate
-	}
-	return statement, certificate, nil
-}
-
-func (h *height) certificate(e *pb.Envelope) (*hba.Certificate, error) {
-	c := certificateClaim(e)
-	certificate := &hba.Certificate{Kind: c.kind, Iteration: c.iteration, Value: c.value}
-	for _, seal := range e.Certificate.Seals {
-		vote, err := h.vote(c, seal)
-		if err != nil {
-			return nil, err
-		}
-		certificate.Votes = append(certificate.Votes, vote)
-	}
-	if !h.machine.Proves(certificate) {
-		return nil, fmt.Errorf("%v certificate has no quorum", c.kind)
-	}
-	return certificate, nil
-}
-
-// cometVote is a pre-commit or a commit in CometBFT's form.
-func (h *height) cometVote(m *hba.Message) *types.Vote {
-	seal := sealOf(m)
-	return &types.Vote{
-		Type: voteType(m.Kind), Height: h.number, Round: m.Iteration, BlockID: blockID(m.Value),
-		Timestamp: sealTime(seal), ValidatorAddress: seal.Address, ValidatorIndex: int32(h.roster.indexes[m.From]),
-		Signature: seal.Signature, Extension: seal.Extension, ExtensionSignature: seal.ExtensionSignature,
-	}
-}
-
-// commit is the decision, with every commit collected so far, in CometBFT's form.
-func (h *height) commit() *types.ExtendedCommit {
-	commits := h.machine.Commits()
-	signatures := make([]types.ExtendedCommitSig, len(h.roster.keys))
-	for i := range signatures {
-		signatures[i] = types.NewExtendedCommitSigAbsent()
-	}
-	for _, vote := range commits.Votes {
-		seal := sealOf(vote)
-		signatures[h.roster.indexes[vote.From]] = types.ExtendedCommitSig{
-			CommitSig: types.CommitSig{
-				BlockIDFlag: types.BlockIDFlagCommit, ValidatorAddress: seal.Address,
-				Timestamp: sealTime(seal), Signature: seal.Signature,
-			},
-			Extension: seal.Extension, ExtensionSignature: seal.ExtensionSignature,
-		}
-	}
-	return &types.ExtendedCommit{
-		Height: h.number, Round: commits.Iteration, BlockID: blockID(commits.Value), ExtendedSignatures: signatures,
-	}
 }

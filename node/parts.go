@@ -203,18 +203,20 @@ func (p *parts) openDriver() (err error) {
 		key = sigs.NewSigner(p.validatorKey, p.verifier)
 	}
 	p.driver, err = consensus.New(consensus.Config{
-		Genesis:   p.genesis,
-		NodeID:    p.host.ID(),
-		Key:       key,
-		Verifier:  p.verifier,
-		Chain:     p.chain,
-		Mempool:   p.mempool,
-		Network:   p.host,
-		Journal:   p.journal,
-		OnDecide:  p.decided,
-		Lambda:    p.lambda,
-		StartWait: time.Duration(p.home.Config.Consensus.StartWait),
-		Logger:    p.logger,
+		Genesis:        p.genesis,
+		NodeID:         p.host.ID(),
+		Key:            key,
+		Verifier:       p.verifier,
+		Chain:          p.chain,
+		Mempool:        p.mempool,
+		Network:        p.host,
+		Journal:        p.journal,
+		CheckCost:      p.chain.CheckCost,
+		MempoolChanges: p.mempool.Changes,
+		OnDecide:       p.decided,
+		Lambda:         p.lambda,
+		StartWait:      time.Duration(p.home.Config.Consensus.StartWait),
+		Logger:         p.logger,
 	})
 	return err
 }

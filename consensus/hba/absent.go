@@ -1,7 +1,7 @@
 package hba
 
-// SetAbsent reports, for each validator, whether it has been unreachable for
-// longer than λ. Absence only shortens waits, and no wait affects safety.
+// SetAbsent reports, for each validator, whether it is unreachable or has stopped
+// keeping up. Absence only shortens waits, and no wait affects safety.
 func (m *Machine) SetAbsent(absent []bool) []Effect {
 	copy(m.absent, absent)
 	return m.step()
@@ -15,13 +15,10 @@ func (m *Machine) pioneerIsAbsent() bool {
 // heardEveryone is the second: iteration 1 stops listening once no init that
 // could change the leader is still to come.
 func (m *Machine) heardEveryone() bool {
-	if m.config.FullWaits {
-		return false
-	}
 	for author, inits := range m.inits {
 		if len(inits) == 0 && !m.absent[author] {
 			return false
 		}
 	}
-	return len(m.contenders) == 0
+	return !m.config.FullWaits
 }

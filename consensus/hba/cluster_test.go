@@ -30,6 +30,11 @@ type node struct {
 	own     []*hba.Message
 	proofs  []*hba.Certificate
 	did     []string
+
+	builds int
+	// refuses makes its application reject every block, and busy makes it judge
+	// only when told to.
+	refuses, busy bool
 }
 
 type parcel struct {
@@ -124,7 +129,22 @@ func (c *cluster) input(n *node, words []string) []hba.Effect {
 	case "give":
 		block := c.blocks[hba.Value(words[1])]
 		block.Early = false
-		return n.machine.Hold(block)
+		c.blocks[block.Value] = block
+		return n.machine.Have(block.Value)
+	case "refusing", "accepting":
+		n.refuses = words[0] == "refusing"
+		return nil
+	case "busy":
+		n.busy = true
+		return nil
+	case "judge":
+		value, ok := n.machine.NextToJudge()
+		if !ok {
+			n.did = append(n.did, "has nothing to judge")
+			return nil
+		}
+		n.did = append(n.did, "judges "+string(value))
+		return c.judge(n, value)
 	case "absent":
 		absent := make([]bool, len(c.nodes))
 		absent[index(words[1])] = true
@@ -218,6 +238,27 @@ func (c *cluster) carryOut(n *node, effects []hba.Effect) {
 	for ; len(effects) > 0; effects = effects[1:] {
 		effects = append(effects, c.perform(n, effects[0])...)
 	}
+	if value, ok := n.machine.NextToJudge(); ok && !n.busy {
+		c.carryOut(n, c.judge(n, value))
+	}
+}
+
+func (c *cluster) judge(n *node, value hba.Value) []hba.Effect {
+	verdict := c.blocks[value]
+	verdict.Valid = verdict.Valid && !n.refuses
+	return n.machine.Hold(verdict)
+}
+
+// build makes A's blocks a, a2, a3 and so on, unless the scenario has described them.
+func (c *cluster) build(n *node) hba.Value {
+	value := hba.Value(strings.ToLower(name(n.config.Self)))
+	if n.builds++; n.builds > 1 {
+		value += hba.Value(strconv.Itoa(n.builds))
+	}
+	if _, described := c.blocks[value]; !described {
+		c.blocks[value] = hba.Block{Value: value, Proposer: n.config.Self, Valid: true}
+	}
+	return value
 }
 
 func (c *cluster) perform(n *node, effect hba.Effect) []hba.Effect {
@@ -230,10 +271,10 @@ func (c *cluster) perform(n *node, effect hba.Effect) []hba.Effect {
 		c.send(n, describe(e.Message), parcel{message: e.Message})
 		return n.machine.Receive(e.Message)
 	case hba.Build:
-		return n.machine.Built(hba.Value(strings.ToLower(name(n.config.Self))))
+		return n.machine.Built(c.build(n))
 	case hba.Need:
 		if !c.withheld[e.Value] {
-			return n.machine.Hold(c.blocks[e.Value])
+			return n.machine.Have(e.Value)
 		}
 		n.did = append(n.did, "needs "+string(e.Value))
 	case hba.SetTimer:

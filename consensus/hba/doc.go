@@ -8,6 +8,7 @@
 //   - iteration.go: the table of iterations (sendFast, sendInit, preCommit, skip)
 //   - rules.go: the rules that hold at any moment (commit, decide, forward, relay, handOver)
 //   - leader.go: the choice of the leader
+//   - blocks.go: what the application is asked (buildAfresh, outranks, worthJudging)
 //   - absent.go: the two waits that may be cut short
 //   - recover.go: what a peer that is behind needs, and what a restart restores
 //

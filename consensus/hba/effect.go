@@ -9,11 +9,12 @@ type Effect interface{ effect() }
 // [Machine.Receive].
 type Sign struct{ Message *Message }
 
-// Build asks for this node's own block. The answer is [Machine.Built].
+// Build asks for a new block of this node's own. The answer is [Machine.Built].
 type Build struct{}
 
-// Need asks the caller to judge a block, fetching it first if necessary. The
-// answer is [Machine.Hold].
+// Need asks the caller for a block, which it may have to fetch. It answers with
+// [Machine.Have] and judges the block when [Machine.NextToJudge] names it, or
+// else it judges at once and answers with [Machine.Hold].
 type Need struct{ Value Value }
 
 // SetTimer asks for [Machine.Timeout] after Lambdas times λ. It replaces any

@@ -35,6 +35,9 @@ func (m *Machine) enter(iteration int32) {
 	listen, stay := timers(iteration)
 	m.started, m.iteration = true, iteration
 	m.listened, m.stayed = listen == 0, false
+	if iteration > 0 && m.isPioneerIteration(iteration) {
+		m.forgetRefusals()
+	}
 	if listen > 0 {
 		m.emit(SetTimer{Timer{iteration, Listen}, listen})
 	}
@@ -49,14 +52,14 @@ func (m *Machine) leaveFirstIteration() {
 }
 
 // sendFast proposes in this node's pioneer iteration: the value of best if
-// there is one, else its own block.
+// there is one, else a new block of its own.
 func (m *Machine) sendFast() {
 	r := m.iteration
 	if !m.listened || !m.isPioneerIteration(r) || m.pioneerOf(r) != m.config.Self || !m.maySign(Fast, r) {
 		return
 	}
 	switch {
-	case m.best == nil && m.hasOwnBlock():
+	case m.best == nil && m.buildAfresh():
 		m.sign(&Message{Kind: Fast, Iteration: r, Value: m.own})
 	case m.best != nil && m.best.Iteration < r:
 		m.sign(&Message{Kind: Fast, Iteration: r, Value: m.best.Value, Certificate: m.best})
@@ -65,18 +68,9 @@ func (m *Machine) sendFast() {
 
 // sendInit enters the draw for leader, once, on leaving iteration 0 by any rule.
 func (m *Machine) sendInit() {
-	if m.started && m.iteration > 0 && m.maySign(Init, 0) && m.hasOwnBlock() {
+	if m.started && m.iteration > 0 && m.maySign(Init, 0) && m.hasBuiltSince(0) {
 		m.sign(&Message{Kind: Init, Value: m.own})
 	}
-}
-
-// hasOwnBlock asks for this node's block the first time that it is wanted.
-func (m *Machine) hasOwnBlock() bool {
-	if m.own == "" && !m.building {
-		m.building = true
-		m.emit(Build{})
-	}
-	return m.own != ""
 }
 
 // preCommit casts the iteration's first vote as soon as there is something to
@@ -97,11 +91,11 @@ func (m *Machine) preCommit() {
 // leaderChoice is the value of best if there is one, else the leader's block.
 // A lock needs no check of its own: best is never older than the lock.
 func (m *Machine) leaderChoice() (Value, bool) {
-	if !m.listened && !m.heardEveryone() {
+	if !m.listened && (!m.heardEveryone() || len(m.awaitedInits()) > 0) {
 		return "", false
 	}
 	if m.best != nil {
-		return m.best.Value, m.accepts(m.best.Value)
+		return m.best.Value, m.outranks(m.best)
 	}
 	if m.leader != nil {
 		return m.leader.Value, true
@@ -118,7 +112,7 @@ func (m *Machine) pioneerChoice() (Value, bool) {
 	if fast.Certificate == nil {
 		return fast.Value, m.acceptsFresh(fast)
 	}
-	return fast.Value, m.accepts(fast.Value)
+	return fast.Value, m.outranks(fast.Certificate)
 }
 
 // lockAllows reports whether a proposal respects this node's latest commit. A
@@ -126,18 +120,6 @@ func (m *Machine) pioneerChoice() (Value, bool) {
 // not decided in the lock's iteration.
 func (m *Machine) lockAllows(fast *Message) bool {
 	return m.lock == nil || m.lock.Value == fast.Value || fast.Certificate.Rank() >= m.lock.Iteration
-}
-
-// accepts reports whether the block is held and valid.
-func (m *Machine) accepts(value Value) bool {
-	return m.blocks[value].Valid
-}
-
-// acceptsFresh adds the checks for a block that no quorum has vouched for: it
-// names its sender as proposer, and its time has come.
-func (m *Machine) acceptsFresh(proposal *Message) bool {
-	block := m.blocks[proposal.Value]
-	return block.Valid && !block.Early && block.Proposer == proposal.From
 }
 
 // skip votes to leave an iteration whose time is up, committed or not.

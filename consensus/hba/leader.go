@@ -24,7 +24,7 @@ func (m *Machine) elect() {
 			m.leader = init
 			return
 		}
-		if _, judged := m.blocks[init.Value]; !judged {
+		if !m.judged(init.Value) {
 			m.contenders = append(m.contenders, init)
 		}
 	}

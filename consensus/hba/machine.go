@@ -18,7 +18,7 @@ type Config struct {
 	Pioneer int
 	// RBA starts the height in iteration 1.
 	RBA bool
-	// CommitNeedsBlock holds a commit back until its block is accepted, as the
+	// CommitNeedsBlock holds a commit back until its block is held, as the
 	// application needs the block to extend the vote.
 	CommitNeedsBlock bool
 	// FullWaits turns off the two short cuts for absent validators.
@@ -39,8 +39,9 @@ type Machine struct {
 	votes      tally
 	fasts      map[int32]*Message
 	inits      [][]*Message // by author: none, one, or two that differ
-	blocks     map[Value]Block
-	leader     *Message // an init, or nil
+	held       map[Value]bool
+	blocks     map[Value]Block // the verdicts
+	leader     *Message        // an init, or nil
 	contenders []*Message
 	absent     []bool
 	best       *Certificate // the pre-commit certificate of the highest iteration
@@ -52,6 +53,7 @@ type Machine struct {
 	lock          *Message // its latest commit
 	own           Value
 	building      bool
+	builtIn       int32 // the iteration of its latest Build
 	needed        map[Value]bool
 	relayedBest   *Certificate
 	relayedLeader *Message
@@ -73,6 +75,7 @@ func New(config Config) *Machine {
 		votes:  newTally(config.Powers),
 		fasts:  map[int32]*Message{},
 		inits:  make([][]*Message, len(config.Powers)),
+		held:   map[Value]bool{},
 		blocks: map[Value]Block{},
 		absent: make([]bool, len(config.Powers)),
 		signed: map[slot]bool{},
@@ -119,15 +122,25 @@ func (m *Machine) ReceiveCertificate(certificate *Certificate) []Effect {
 
 // Built answers [Build].
 func (m *Machine) Built(value Value) []Effect {
-	if m.own == "" {
-		m.own = value
+	if m.building || m.own == "" {
+		m.own, m.building = value, false
 	}
 	return m.step()
 }
 
-// Hold answers [Need]. The caller repeats it when an early block has come due.
+// Have reports that the caller holds a block and has yet to judge it. The caller
+// repeats it when an early block has come due.
+func (m *Machine) Have(value Value) []Effect {
+	m.held[value] = true
+	delete(m.blocks, value)
+	m.elect()
+	return m.step()
+}
+
+// Hold gives the verdict on a block that the caller holds. A later verdict on
+// the same block replaces it.
 func (m *Machine) Hold(block Block) []Effect {
-	m.blocks[block.Value] = block
+	m.held[block.Value], m.blocks[block.Value] = true, block
 	m.elect()
 	return m.step()
 }

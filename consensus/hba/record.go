@@ -86,6 +86,11 @@ func (m *Machine) tooFarAhead(iteration int32) bool {
 	return iteration-iterationsAhead > max(m.iteration, m.decision.Rank())
 }
 
+// WouldCount reports whether [Machine.Receive] would add a vote to the tally.
+func (m *Machine) WouldCount(vote *Message) bool {
+	return !m.tooFarAhead(vote.Iteration) && m.votes.vote(vote.Kind, vote.Iteration, vote.From) == nil
+}
+
 // Proves reports whether a certificate's votes are a quorum for what it claims.
 func (m *Machine) Proves(certificate *Certificate) bool {
 	return m.votes.proves(certificate)

@@ -10,7 +10,7 @@ func (m *Machine) commit() {
 }
 
 func (m *Machine) signCommit(c *Certificate) {
-	if m.maySign(Commit, c.Iteration) && (!m.config.CommitNeedsBlock || m.accepts(c.Value)) {
+	if m.maySign(Commit, c.Iteration) && (!m.config.CommitNeedsBlock || m.outranks(c)) {
 		m.sign(&Message{Kind: Commit, Iteration: c.Iteration, Value: c.Value})
 	}
 }
@@ -56,9 +56,7 @@ func (m *Machine) relay() {
 // committed still commits, so that the chain does not record it as absent.
 // This is safe in any iteration, as no other value can be decided any more.
 func (m *Machine) handOver() {
-	if !m.decided {
-		m.signCommit(m.decision)
-	}
+	m.signCommit(m.decision)
 }
 
 // Commits returns the decision with every matching commit received since, or
@@ -81,28 +79,4 @@ func (m *Machine) Commits() *Certificate {
 		}
 	}
 	return all
-}
-
-// needBlocks asks for the blocks that the rules are waiting to judge. Of the
-// inits, those are only the ones that could still become the leader.
-func (m *Machine) needBlocks() {
-	if m.config.Self == Observer {
-		return
-	}
-	if fast := m.fasts[m.iteration]; fast != nil {
-		m.need(fast.Value)
-	}
-	if m.best != nil {
-		m.need(m.best.Value)
-	}
-	for _, init := range m.contenders {
-		m.need(init.Value)
-	}
-}
-
-func (m *Machine) need(value Value) {
-	if !m.needed[value] {
-		m.needed[value] = true
-		m.emit(Need{value})
-	}
 }

@@ -27,6 +27,8 @@ var update = flag.Bool("update", false, "rewrite what the scenarios expect")
 //	D shows KIND ITERATION [VALUE] to NODES   a certificate, completed by the faulty
 //	block VALUE by NODE [invalid|early|withheld]
 //	give VALUE to NODES           a withheld or early block is now held and due
+//	refusing NODES, accepting NODES   their applications reject every block, or stop
+//	busy NODES, judge NODES       from now on they judge only when told; judge one block
 //	absent NODE to NODES, restart NODES, recover NODES, commits NODES
 func TestScenarios(t *testing.T) {
 	files, err := filepath.Glob("testdata/*.txt")

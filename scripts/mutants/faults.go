@@ -21,7 +21,7 @@ var faults = []fault{
 	},
 	{
 		"ignoring the lock in a leader iteration", "consensus/hba/iteration.go",
-		"if m.best != nil {\n\t\treturn m.best.Value, m.accepts(m.best.Value)\n\t}",
+		"if m.best != nil {\n\t\treturn m.best.Value, m.outranks(m.best)\n\t}",
 		"",
 	},
 	{
@@ -31,8 +31,8 @@ var faults = []fault{
 	},
 	{
 		"not following best", "consensus/hba/iteration.go",
-		"if m.best != nil {\n\t\treturn m.best.Value, m.accepts(m.best.Value)",
-		"if m.lock != nil {\nreturn m.lock.Value, m.accepts(m.lock.Value)",
+		"if m.best != nil {\n\t\treturn m.best.Value, m.outranks(m.best)",
+		"if m.lock != nil {\nreturn m.lock.Value, m.held[m.lock.Value]",
 	},
 	{
 		"no later pioneer iterations", "consensus/hba/iteration.go",
@@ -40,10 +40,10 @@ var faults = []fault{
 		"const pioneerEvery = 1 << 20",
 	},
 	{
-		"sending before the sync", "consensus/send.go",
-		"if err := d.config.Journal.Sync(); err != nil {",
-		"for _, out := range d.outbox {\nd.config.Network.Send(out.peer, out.lane, out.data)\n}\nd.outbox = nil\n" +
-			"if err := d.config.Journal.Sync(); err != nil {",
+		"sending before the sync", "consensus/outbox.go",
+		"if err := o.journal.Sync(); err != nil {",
+		"for _, out := range o.waiting {\no.network.Send(out.peer, out.lane, out.data)\n}\no.waiting = nil\n" +
+			"if err := o.journal.Sync(); err != nil {",
 	},
 	{
 		"forgetting the lock on restart", "consensus/hba/recover.go",
@@ -51,23 +51,110 @@ var faults = []fault{
 		"m.lock = nil\nfor _, certificate := range proofs {\nif certificate.Kind != PreCommit {\nm.recordCertificate(certificate)\n}",
 	},
 	{
-		"not checking who a block names", "consensus/hba/iteration.go",
+		"not checking who a block names", "consensus/hba/blocks.go",
 		" && block.Proposer == proposal.From",
 		"",
 	},
 	{
-		"not keeping the block with the vote", "consensus/sign.go",
-		"e.Block = block.Bytes",
-		"",
+		"not keeping the block with the vote", "consensus/signer.go",
+		"e.Block, b.durable = b.bytes, true",
+		"b.durable = true",
 	},
 	{
-		"not pushing decisions to a starved validator", "consensus/alarms.go",
+		"not pushing decisions to a starved validator", "consensus/driver.go",
 		"d.pushDecisions()",
 		"",
 	},
 	{
-		"not waking the pioneer", "consensus/clock.go",
-		"case h.prompted || d.peerHasStarted():",
+		"not waking the pioneer", "consensus/pace.go",
+		"case h.prompted || ps.haveStarted(h.roster, h.number):",
 		"case h.prompted:",
+	},
+	{
+		"not building afresh", "consensus/hba/blocks.go",
+		"return m.hasBuiltSince(m.iteration)",
+		"return m.hasBuiltSince(0)",
+	},
+	{
+		"letting the application outrank a certificate", "consensus/hba/blocks.go",
+		"return m.held[certificate.Value]",
+		"return m.held[certificate.Value] && (!m.judged(certificate.Value) || m.blocks[certificate.Value].Valid)",
+	},
+	{
+		"trusting two thirds of the others after a lost disk", "consensus/restart.go",
+		"return d.peers.power(next, level) >= next.quorum",
+		"return 3*d.peers.power(next, level) >= 2*(next.total-next.power(d.signer.address))",
+	},
+	{
+		"trusting another node that has lost its disk", "consensus/peers.go",
+		" && !m.Status.Forgetful",
+		"",
+	},
+	{
+		"not processing the decided block last", "consensus/application.go",
+		`a.lastCall == "" || a.lastCall == decided.value`,
+		"true",
+	},
+	{
+		"forgetting proposal calls on restart", "consensus/restart.go",
+		"d.application.lastCall = unknownCall",
+		"",
+	},
+	{
+		"decoding a stranger's blocks", "consensus/gate.go",
+		"\t\tm.dropBlock()\n\t\treturn nil\n",
+		"",
+	},
+	{
+		"judging inits in a pioneer iteration", "consensus/hba/blocks.go",
+		"case !m.isPioneerIteration(m.iteration) && (m.listened || m.heardEveryone()):\n\t\treturn m.awaitedInits()",
+		"case len(m.contenders) > 0:\nreturn m.contenders",
+	},
+	{
+		"no cap on a block's cost", "consensus/application.go",
+		"refusal := a.checkCost(b.bytes)",
+		"var refusal error",
+	},
+	{
+		"timers that run while the application works", "consensus/jobs.go",
+		"d.timers.standStill(d.worker.busy)",
+		"",
+	},
+	{
+		"judging a block before sending it", "consensus/driver.go",
+		"if err := d.out.flush(); err != nil {\n\t\treturn next, err\n\t}",
+		"h := d.current\n_, unjudged := h.machine.NextToJudge()\n" +
+			"if !unjudged || h.self != h.pioneer || h.machine.Position().Iteration > 0 {\n" +
+			"if err := d.out.flush(); err != nil {\nreturn next, err\n}\n}",
+	},
+	{
+		"waiting for a validator that has fallen behind", "consensus/absence.go",
+		"from = a.fallsBehind(p.height)",
+		"",
+	},
+	{
+		"stamping a block by a wrong clock", "consensus/blocktime.go",
+		"at := t.agreed",
+		"at := t.local",
+	},
+	{
+		"no anchor for a block's time", "consensus/application.go",
+		"refusal = limits.checkAnchor(b.decoded.Block)",
+		"",
+	},
+	{
+		"hurrying for a transaction that is left out", "consensus/pace.go",
+		" && (p.quiet < len(r.keys) || p.changes() != p.seen)",
+		"",
+	},
+	{
+		"not waiting for late commits", "consensus/jobs.go",
+		" && d.awaitCommits().IsZero():",
+		":",
+	},
+	{
+		"timers that run during the wait for commits", "consensus/timers.go",
+		"latest(earliest(t.stillSince, t.now()), t.from)",
+		"earliest(t.stillSince, t.now())",
 	},
 }

@@ -95,7 +95,9 @@ func stallWithWipedValidator(t *testing.T) (net *testnettest.Net, wiped *testnet
 func TestWipedValidatorSitsOutAndThenVotesAgain(t *testing.T) {
 	t.Parallel()
 	net, wiped, height := stallWithWipedValidator(t)
+	require.NotContains(t, wiped.Log(), "signs_from", "two of the three others are too few to go by")
 	net.Nodes[3].Start()
+	testnettest.Eventually(t, "the node to find where it may sign", func() bool { return strings.Contains(wiped.Log(), "signs_from") })
 	for i := range 4 {
 		put(t, net.Nodes[0], fmt.Sprint("later=", i))
 	}

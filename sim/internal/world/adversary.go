@@ -1,6 +1,7 @@
 package world
 
 import (
+	"slices"
 	"time"
 
 	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
@@ -19,7 +20,7 @@ const (
 	Twins
 	// Equivocate proposes different blocks to different nodes, and votes for all.
 	Equivocate
-	// InvalidBlock proposes blocks that are invalid, early or name someone else.
+	// InvalidBlock proposes blocks that are invalid, early, backdated or name someone else.
 	InvalidBlock
 	// Withhold sends some nodes its proposals without the block, and serves none.
 	Withhold
@@ -34,12 +35,25 @@ const (
 	// Spoiler tries to cost the next honest pioneer its turn. It helps the others
 	// decide quickly, and leaves that node without block or votes.
 	Spoiler
+	// Burden sends an init with a dear and invalid block during its own turn, to
+	// the next pioneer or to everyone, and then proposes as usual.
+	Burden
+	// Glutton proposes valid blocks that are far over the cap, and withholds them
+	// from the next pioneer.
+	Glutton
+	// Feign reports that it is at the first height.
+	Feign
+	// Hung is honest until its application stops answering.
+	Hung
+	// BadClock is honest, but its clock is 10 s or an hour off.
+	BadClock
 	behaviourCount
 )
 
 func (b Behaviour) String() string {
 	return [...]string{
 		"honest", "silent", "twins", "equivocate", "invalid block", "withhold", "late init", "selective", "splitter", "spoiler",
+		"burden", "glutton", "feign", "hung", "bad clock",
 	}[b]
 }
 
@@ -60,20 +74,39 @@ func (a *adversary) corrupt(node int, behaviour Behaviour) {
 	a.tracef(0, "%s is faulty: %v", nodeName(node), behaviour)
 	a.behaviours[node], a.present[behaviour] = behaviour, true
 	a.keys.corrupted[string(a.keys.keys[node].public)] = true
-	if behaviour == Twins {
+	switch p := a.processes[node]; behaviour {
+	case Twins:
 		twin := a.addProcess(node)
 		a.after(0, twin.start)
+	case Hung:
+		a.after(a.lambdas(0, 10), func() { p.app.hangs = true })
+	case BadClock:
+		p.offset = pick(dice{a.random}, 10*time.Second, time.Hour) * pick[time.Duration](dice{a.random}, -1, 1)
 	}
 }
 
+// only reports whether no validator is or may become faulty in any other way.
+func (a *adversary) only(behaviours ...Behaviour) bool {
+	return a.waiting == Honest && !slices.ContainsFunc(a.behaviours, func(b Behaviour) bool {
+		return b != Honest && !slices.Contains(behaviours, b)
+	})
+}
+
 // build makes a node's own block.
-func (a *adversary) build(node int, height int64, at time.Time) *block {
+func (a *adversary) build(p *process, at time.Time) *block {
+	node, height := p.node, p.ledger.height()
 	switch behaviour := a.behaviours[node]; {
+	case behaviour == Glutton && a.chance(0.7):
+		b := a.newBlock(height, node, node, at, true)
+		b.weight = overweight
+		return b
 	case behaviour == Spoiler:
 		// Close to the limit, so that the next block is early for a slow clock.
 		return a.newBlock(height, node, node, at.Add(time.Duration(a.random.Int64N(int64(6*time.Second)))), true)
 	case behaviour != InvalidBlock:
 		return a.newBlock(height, node, node, at, true)
+	case a.chance(0.3):
+		return a.newBlock(height, node, node, p.ledger.lastTime().Add(time.Microsecond), true)
 	case a.chance(0.4):
 		return a.newBlock(height, node, a.checker.validatorAfter(height, node), at, true)
 	case a.chance(0.3):
@@ -88,7 +121,21 @@ func (a *adversary) intercept(from, to *process, e *pb.Envelope, data []byte) {
 	proposal := e.Statement != nil && e.Statement.Kind <= pb.Kind_KIND_INIT
 	// favoured splits the nodes in two, differently at each height.
 	favoured := (int64(to.node)+e.Height/int64(len(a.powers)))%2 == 0
-	switch a.behaviours[from.node] {
+	behaviour := a.behaviours[from.node]
+	if e.Status != nil && !a.fullWaits && (behaviour == LateInit || behaviour == Selective || behaviour == Splitter) {
+		behaviour = Honest // it must be seen to keep up, or nobody would wait for it
+	}
+	switch behaviour {
+	case Burden:
+		a.burden(from, to, e)
+	case Glutton:
+		if e.Status == nil && a.checker.record(e.Height).pioneer == from.node && a.checker.record(e.Height+1).pioneer == to.node {
+			return
+		}
+	case Feign:
+		if e.Status != nil {
+			data = encode(&pb.Envelope{Height: 1, Status: &pb.Status{Best: -1, Base: 1}})
+		}
 	case Twins:
 		if favoured != (from.index == from.node) && e.Height%3 != 0 {
 			return
@@ -174,6 +221,9 @@ func (a *adversary) schedule(to *process, e *pb.Envelope, usual time.Duration) t
 		return usual
 	}
 	slow, quick := a.params.Lambda*99/100, a.params.Lambda/100
+	if e.Block != nil {
+		quick = max(quick, min(usual, a.transfer))
+	}
 	switch {
 	case a.present[Splitter] && e.Certificate.GetKind() == pb.Kind_KIND_PRE_COMMIT:
 		return slow

@@ -1,13 +1,11 @@
 package world
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
 	"time"
 
-	"github.com/cometbft/cometbft/crypto"
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/fairchain/fairchain/chain"
@@ -21,20 +19,25 @@ type block struct {
 	builder  int
 	proposer int // the node that it names
 	valid    bool
+	// weight is its cost, in units of the dearest block that the cap allows.
+	weight time.Duration
 }
+
+// overweight is the weight of a block that is far over the cap.
+const overweight = 200
 
 // newBlock makes a block unlike any other.
 func (w *world) newBlock(height int64, builder, proposer int, at time.Time, valid bool) *block {
 	data := binary.BigEndian.AppendUint64(nil, uint64(len(w.blocks)))
-	sum := sha256.Sum256(data)
+	sum, parts := sha256.Sum256(data), chain.PartsOf(data)
 	b := &block{
 		Block: &chain.Block{
-			Block: &types.Block{Header: types.Header{Height: height, Time: at, ProposerAddress: w.keys.keys[proposer].address}},
-			ID:    types.BlockID{Hash: sum[:], PartSetHeader: types.PartSetHeader{Total: 1, Hash: sum[:]}},
+			Block: &types.Block{Header: types.Header{Height: height, Time: at, ProposerAddress: w.keys.keys[proposer].address}, LastCommit: &types.Commit{}},
+			ID:    types.BlockID{Hash: sum[:], PartSetHeader: parts},
 			Bytes: data,
 		},
-		value:   string(sum[:]) + string(sum[:]) + "\x00\x00\x00\x01",
-		builder: builder, proposer: proposer, valid: valid,
+		value:   string(sum[:]) + string(parts.Hash) + "\x00\x00\x00\x01",
+		builder: builder, proposer: proposer, valid: valid, weight: 1,
 	}
 	w.blocks[string(data)] = b
 	if w.trace != nil {
@@ -51,6 +54,7 @@ type ledger struct {
 	blocks  []*block
 	commits []*types.ExtendedCommit
 	pending bool // a transaction waits in the mempool
+	changes uint64
 }
 
 func (l *ledger) height() int64 { return int64(len(l.blocks)) + 1 }
@@ -89,45 +93,18 @@ func (l *ledger) Decided(height int64) ([]byte, *types.ExtendedCommit, error) {
 	return l.blocks[height-1].Bytes, l.commits[height-1], nil
 }
 
-func (l *ledger) BuildBlock(_ crypto.Address, at time.Time, last *types.ExtendedCommit) (*chain.Block, error) {
-	p := l.process
-	if last != nil && !last.BlockID.Equals(l.blocks[len(l.blocks)-1].ID) || last == nil && l.height() > 1 {
-		return nil, fmt.Errorf("the last commit is not for height %d's block", l.height()-1)
+func (l *ledger) add(b *block, commit *types.ExtendedCommit) {
+	l.blocks, l.commits = append(l.blocks, b), append(l.commits, commit)
+	if l.pending && !l.process.world.leavesOut {
+		l.pending = false
+		l.changes++
 	}
-	return p.world.adversary.build(p.node, l.height(), at).Block, nil
 }
 
-func (l *ledger) CheckBlock(candidate *chain.Block) error {
-	b := l.process.world.blocks[string(candidate.Bytes)]
-	acceptable := b.valid || !l.process.world.isHonest(l.process.node)
-	if !acceptable || b.Height != l.height() || !b.Time.After(l.lastTime()) {
-		return chain.ErrInvalidBlock
-	}
-	return nil
-}
-
-var extension = []byte("extension")
-
-func (l *ledger) ExtendVote(b *chain.Block) ([]byte, error) {
-	if b == nil {
-		return nil, fmt.Errorf("asked to extend a vote at height %d without its block", l.height())
-	}
-	return extension, nil
-}
-
-func (l *ledger) CheckExtension(vote *types.Vote) (bool, error) {
-	return bytes.Equal(vote.Extension, extension), nil
-}
-
-func (l *ledger) Apply(decided *chain.Block, commit *types.ExtendedCommit) error {
-	p := l.process
-	if p.fails() {
-		return errPowerCut
-	}
-	b := p.world.blocks[string(decided.Bytes)]
-	p.world.checker.decided(p, b, commit.Round)
-	l.blocks, l.commits, l.pending = append(l.blocks, b), append(l.commits, commit), false
-	return nil
+// submit puts a transaction in the mempool.
+func (l *ledger) submit() {
+	l.pending = true
+	l.changes++
 }
 
 func (l *ledger) ReportConflict(a, _ *types.Vote) {

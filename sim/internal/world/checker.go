@@ -2,6 +2,7 @@ package world
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,6 +32,10 @@ type checker struct {
 	forks      int
 	// stallsExcused means that the network may have lost what a peer was asked for.
 	stallsExcused bool
+	// longestDelay bounds every delay between honest nodes on a sound network.
+	longestDelay time.Duration
+	// newsHeight is the highest at which any node has been given a transaction.
+	newsHeight int64
 }
 
 // record is all that has been seen of one height.
@@ -150,6 +155,9 @@ func (c *checker) sent(from, to *process, e *pb.Envelope) (first bool) {
 }
 
 func (c *checker) signedByHonest(r *record, node int, s *pb.Statement) {
+	if len(r.polls) == 0 {
+		c.checkIdling(r)
+	}
 	if s.Iteration > r.highest {
 		r.highest = s.Iteration
 	}
@@ -225,8 +233,35 @@ func (c *checker) checkDecision(r *record) {
 		c.fail(r.height, "an invalid block was decided")
 	case b.builder != b.proposer && c.isHonest(b.proposer):
 		c.fail(r.height, "the decided block names %s, who did not propose it", nodeName(b.proposer))
-	case c.synchronous && c.params.Mode == genesis.ModeHBA && c.isHonest(r.pioneer) && b.proposer != r.pioneer:
-		c.fail(r.height, "honest %s lost its turn on a synchronous network", nodeName(r.pioneer))
+	case c.synchronous && c.params.Mode == genesis.ModeHBA && c.isOwedItsTurn(r) && b.proposer != r.pioneer:
+		c.fail(r.height, "%v %s lost its turn on a synchronous network", c.adversary.behaviours[r.pioneer], nodeName(r.pioneer))
+	case r.height > 1:
+		last := c.record(r.height - 1)
+		c.checkTime(r)
+		c.checkLateCommits(r, last)
+		c.checkHungCostNothing(r, last)
+	}
+}
+
+// signedUpTo returns the highest height at which a node has sent a statement.
+func (c *checker) signedUpTo(node int) int64 {
+	for _, r := range slices.Backward(c.records) {
+		for slot := range r.signed {
+			if slot.node == node {
+				return r.height
+			}
+		}
+	}
+	return 0
+}
+
+// checkMemory catches a node that could contradict what it has forgotten.
+func (c *checker) checkMemory(p *process) {
+	if p.forgotten == 0 || !c.isHonest(p.node) {
+		return
+	}
+	if status := p.driver.Status(); status.Signing && status.Height <= p.forgotten {
+		c.fail(status.Height, "%v is ready to sign again, though it had signed up to height %d when it lost its disk", p, p.forgotten)
 	}
 }
 

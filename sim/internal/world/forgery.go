@@ -100,7 +100,24 @@ func (a *adversary) freshBlock(r *record, from *process) *block {
 	if last := from.ledger.lastTime(); !at.After(last) {
 		at = last.Add(time.Microsecond)
 	}
-	return a.newBlock(r.height, from.node, from.node, at, true)
+	b := a.newBlock(r.height, from.node, from.node, at, true)
+	if commits := from.ledger.commits; len(commits) > 0 {
+		b.LastCommit = commits[len(commits)-1].ToCommit()
+	}
+	return b
+}
+
+// burden sends an init ahead of a faulty pioneer's proposal.
+func (a *adversary) burden(from, to *process, e *pb.Envelope) {
+	aimed := to.node == a.checker.record(e.Height+1).pioneer || e.Height%3 == 0
+	if e.Statement.GetKind() != pb.Kind_KIND_FAST || !aimed {
+		return
+	}
+	b := a.freshBlock(a.checker.record(e.Height), from)
+	b.valid = false
+	init := a.statement(from.node, poll{pb.Kind_KIND_INIT, 0, b.value})
+	init.Seal.Credential = forged
+	a.carry(from, to, encode(&pb.Envelope{Height: e.Height, Statement: init, Block: b.Bytes}), 0)
 }
 
 // agent returns a process with the given behaviour.

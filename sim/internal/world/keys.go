@@ -89,6 +89,9 @@ func (r *keyring) Verify(publicKey, message, signature []byte) bool {
 }
 
 func (r *keyring) VerifyCredential(publicKey, input, proof []byte) ([]byte, bool) {
+	if bytes.Equal(proof, forged) {
+		return forged, r.corrupted[string(publicKey)] // the worst there is
+	}
 	if r.vrf != nil {
 		return r.vrf.VerifyCredential(publicKey, input, proof)
 	}

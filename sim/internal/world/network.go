@@ -13,6 +13,8 @@ import (
 type link struct {
 	up    bool
 	epoch int // counts its openings, so that no message outlives its link
+	// busyUntil is when each direction has carried the blocks that it was given.
+	busyUntil [2]time.Duration
 }
 
 // sent is a message in decoded form. A broadcast is decoded once.
@@ -30,7 +32,7 @@ func (w *world) connect(a, b *process) {
 		return
 	}
 	l := w.link(a, b)
-	l.up, l.epoch = true, l.epoch+1
+	*l = link{up: true, epoch: l.epoch + 1}
 	a.driver.Connected(b.id)
 	b.driver.Connected(a.id)
 	w.after(0, a.step)
@@ -57,6 +59,9 @@ func (w *world) processOf(id string) *process {
 
 // Send is the driver's way into the network.
 func (p *process) Send(id string, _ p2p.Lane, data []byte) bool {
+	if id == strangerID {
+		return true
+	}
 	w, to := p.world, p.world.processOf(id)
 	if p.dying || !w.link(p, to).up {
 		return false
@@ -88,6 +93,11 @@ func (p *process) Send(id string, _ p2p.Lane, data []byte) bool {
 
 // Drop closes a link for a few λ, as a ban does.
 func (p *process) Drop(id string, reason error) {
+	if id == strangerID {
+		p.metStranger = false
+		p.driver.Disconnected(id)
+		return
+	}
 	w, other := p.world, p.world.processOf(id)
 	w.checker.dropped(p, other, reason)
 	epoch := w.link(p, other).epoch
@@ -119,7 +129,7 @@ func encode(e *pb.Envelope) []byte {
 
 // transmit sends a message through whatever is wrong with the network.
 func (w *world) transmit(from, to *process, e *pb.Envelope, data []byte) {
-	delay := w.adversary.schedule(to, e, w.delay(from.node, to.node, max(w.now, 0)))
+	delay := w.adversary.schedule(to, e, w.delay(from.node, to.node, max(w.now, 0))+w.queue(from, to, e))
 	if w.storm == nil {
 		w.carry(from, to, data, delay)
 		return
@@ -132,6 +142,17 @@ func (w *world) transmit(from, to *process, e *pb.Envelope, data []byte) {
 		w.carry(from, to, data, delay+held)
 		held += w.lambdas(0, 1)
 	}
+}
+
+// queue returns how long a link with a rate takes over a message's block, after
+// those before it. Other messages overtake blocks.
+func (w *world) queue(from, to *process, e *pb.Envelope) time.Duration {
+	if e.Block == nil || w.transfer == 0 {
+		return 0
+	}
+	busyUntil := &w.link(from, to).busyUntil[min(max(from.index-to.index, 0), 1)]
+	*busyUntil = max(*busyUntil, w.now) + w.transfer*w.blocks[string(e.Block)].weight
+	return *busyUntil - w.now
 }
 
 func (w *world) carry(from, to *process, data []byte, delay time.Duration) {

@@ -15,6 +15,7 @@ import (
 const (
 	// journalSize is small, so that runs go through many of the journal's cycles.
 	journalSize = 16 << 10
+	maxOffset   = 2 * time.Second
 	never       = time.Duration(math.MaxInt64)
 )
 
@@ -31,20 +32,25 @@ type process struct {
 
 	driver *consensus.Driver // nil while it is down
 	ledger ledger
+	app    application
 	disk   disk
 	wakeAt time.Duration
 	// dying means that the power has gone in the middle of a step: nothing more
 	// reaches the disk or the network.
-	dying bool
+	dying       bool
+	metStranger bool
+	// forgotten is the highest height at which it had signed when it lost its disk.
+	forgotten int64
 }
 
 func (w *world) addProcess(node int) *process {
 	index := len(w.processes)
 	p := &process{world: w, index: index, id: strconv.Itoa(index), node: node, rate: 1}
 	if w.skewed {
-		p.offset = time.Duration(w.random.Int64N(int64(2 * time.Second)))
+		p.offset = time.Duration(w.random.Int64N(int64(maxOffset)))
 		p.rate = 1 + (w.random.Float64()-0.5)/500
 	}
+	p.app.process = p
 	p.format(0)
 	w.processes = append(w.processes, p)
 	w.links = append(w.links, make([]link, index))
@@ -53,7 +59,7 @@ func (w *world) addProcess(node int) *process {
 
 // format gives the process an empty chain and an empty journal.
 func (p *process) format(signFrom int64) {
-	p.ledger = ledger{process: p}
+	p.ledger, p.app.lastCall = ledger{process: p}, ""
 	p.disk = disk{process: p, durable: journal.Image(p.world.random.Uint64(), signFrom, journalSize)}
 }
 
@@ -80,8 +86,13 @@ func (p *process) start() {
 	if err == nil {
 		p.driver, err = consensus.New(consensus.Config{
 			Genesis: w.genesis, NodeID: p.id, Key: w.keys.keys[p.node], Verifier: w.keys,
-			Chain: &p.ledger, Mempool: &p.ledger, Network: p, Journal: j, Logger: slog.New(slog.DiscardHandler),
-			Now: p.clock, DecodeBlock: w.decodeBlock, FullWaits: w.fullWaits,
+			Chain: struct {
+				*ledger
+				*application
+			}{&p.ledger, &p.app},
+			Mempool: &p.ledger, MempoolChanges: func() uint64 { return p.ledger.changes },
+			Network: p, Journal: j, Logger: slog.New(slog.DiscardHandler), Now: p.clock, FullWaits: w.fullWaits,
+			Work: p.app.work, DecodeBlock: p.app.decode, CheckCost: p.app.checkCost,
 		})
 	}
 	if err != nil {
@@ -94,17 +105,28 @@ func (p *process) start() {
 	p.step()
 }
 
-// step runs the driver, and books its next step.
+// step runs the driver until it has to wait, and books its next step.
 func (p *process) step() {
-	if p.driver == nil {
-		return
+	for height := p.ledger.height(); p.driver != nil; {
+		if p.ledger.height() > height+1 {
+			p.book(p.clock()) // a lone validator never has to wait
+			return
+		}
+		next, err := p.driver.Step()
+		if err != nil || p.dying {
+			p.stopped(err)
+			return
+		}
+		p.world.checker.checkMemory(p)
+		if !p.app.runJob() {
+			p.book(next)
+			return
+		}
 	}
+}
+
+func (p *process) book(next time.Time) {
 	w := p.world
-	next, err := p.driver.Step()
-	if err != nil || p.dying {
-		p.stopped(err)
-		return
-	}
 	wait := max(time.Duration(math.Ceil(float64(next.Sub(p.clock()))/p.rate)), 0)
 	if at := w.now + wait; at < p.wakeAt {
 		p.wakeAt = at
@@ -138,7 +160,7 @@ func (p *process) fails() bool {
 func (p *process) crash() {
 	w := p.world
 	w.tracef(p.ledger.height(), "%v loses power", p)
-	p.driver = nil
+	p.driver, p.app.job, p.metStranger = nil, nil, false
 	p.disk.cutPower()
 	for _, other := range w.processes {
 		w.disconnect(p, other)

@@ -21,10 +21,9 @@ const (
 func (c *checker) watchProgress(healedAt time.Duration) {
 	lowest, highest := c.heights()
 	behind, front := c.record(lowest), c.record(highest)
-	recovery := recoveryLambdas * c.params.Lambda
+	recovery := recoveryLambdas*c.params.Lambda + c.work*time.Duration(highest-lowest+2)
 	if front.bound == 0 {
-		idle := max(c.params.EmptyBlockInterval, c.params.MinBlockInterval)
-		front.bound = c.now + idle + recovery + c.timeToHonestPioneer(front)
+		front.bound = c.now + c.idleTime() + recovery + c.timeToHonestPioneer(front)
 	}
 	switch {
 	case lowest < highest && c.now > max(behind.decidedAt, healedAt)+recovery:
@@ -38,7 +37,8 @@ func (c *checker) watchProgress(healedAt time.Duration) {
 }
 
 // timeToHonestPioneer adds up the iterations to the end of the first one that
-// is wholly after now and has an honest pioneer. Each may overrun by 2λ.
+// is wholly after now and has an honest pioneer. Each may overrun by 2λ and
+// the application's time.
 func (c *checker) timeToHonestPioneer(r *record) time.Duration {
 	var lambdas int32
 	for iteration := r.highest; ; iteration++ {
@@ -50,7 +50,7 @@ func (c *checker) timeToHonestPioneer(r *record) time.Duration {
 		}
 		lambdas += units*(1+iteration/3) + 2
 		if iteration > r.highest+1 && iteration%3 == 0 && c.isHonest(c.pioneerOf(r, iteration)) {
-			return time.Duration(lambdas) * c.params.Lambda
+			return time.Duration(lambdas)*c.params.Lambda + time.Duration(iteration+1-r.highest)*c.work
 		}
 	}
 }
@@ -68,7 +68,7 @@ func (c *checker) checkLeaderIterations(r *record, healedAt time.Duration) {
 	if r.height > 1 {
 		since = max(since, c.record(r.height-1).lastedTo)
 	}
-	if votedAt > since+settleLambdas*c.params.Lambda {
+	if votedAt > since+settleLambdas*c.params.Lambda+2*c.work {
 		c.fail(r.height, "leader iteration %d failed, though a certificate was known and the network was calm", last)
 	}
 }

@@ -1,6 +1,7 @@
 package world
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fairchain/fairchain/internal/base/journal"
@@ -74,6 +75,9 @@ func newStorm(w *world) *storm {
 	if w.chance(0.25) {
 		s.repeat(s.cutPower)
 	}
+	if w.chance(0.35) {
+		s.repeat(s.changeMoods)
+	}
 	return s
 }
 
@@ -107,13 +111,30 @@ func (s *storm) cutPower() {
 	}
 }
 
-// wipe empties a node's disk. The others must be a quorum without it, and it
-// must be past the first heights, or they may be waiting for it.
+// changeMoods has any number of applications reject every block, propose bad
+// ones or hang, until the next change.
+func (s *storm) changeMoods() {
+	share := s.random.Float64()
+	for _, p := range s.processes {
+		if s.isHonest(p.node) {
+			p.app.calm()
+			p.app.rejects, p.app.proposesBadly, p.app.hangs = s.chance(share/2), s.chance(share), s.chance(share/4)
+			s.tracef(0, "%v rejects: %t, proposes badly: %t, hangs: %t", p, p.app.rejects, p.app.proposesBadly, p.app.hangs)
+		}
+	}
+}
+
+// wipe empties an honest node's disk. Another must be past the first heights: a
+// chain that every honest node has forgotten is a new one.
 func (s *storm) wipe(p *process) {
-	if s.storm == s && p.driver != nil && p.ledger.height() > 2 {
+	remembers := slices.ContainsFunc(s.processes, func(other *process) bool {
+		return other != p && s.isHonest(other.node) && other.ledger.height() > 2
+	})
+	if s.storm == s && p.driver != nil && s.isHonest(p.node) && remembers {
 		s.tracef(p.ledger.height(), "%v loses its data", p)
 		p.crash()
 		p.format(journal.Unknown)
+		p.forgotten = s.checker.signedUpTo(p.node)
 	}
 }
 
@@ -215,6 +236,9 @@ func (w *world) heal() {
 	w.agenda.hurry(w.now + w.params.Lambda)
 	for _, p := range w.processes {
 		p.start()
+		if w.adversary.behaviours[p.node] != Hung {
+			p.app.calm()
+		}
 	}
 	w.relink()
 }

@@ -59,8 +59,12 @@ func (t Trial) Run() (result Result) {
 	w.adversary.waiting = adaptive
 	w.adversary.ordersNetwork = (w.adversary.present[Splitter] || w.adversary.present[Spoiler]) && d.chance(0.8)
 	retires := stormy && d.chance(0.5)
-	w.delay = w.drawDelays(d, retires)
+	w.drawDelays(d, retires)
+	w.drawCosts(d, stormy)
 	w.feedTransactions()
+	if d.chance(0.15) {
+		w.pester()
+	}
 	result.Description = w.description(stormy, adaptive)
 	w.tracef(0, "%s", result.Description)
 
@@ -90,11 +94,12 @@ func (t Trial) draw(d dice, stormy bool) (s setup, adaptive Behaviour) {
 	lambda := pick(d, 100*time.Millisecond, 500*time.Millisecond, 2*time.Second)
 	s = setup{
 		seed: t.Seed, trace: t.Trace, powers: drawPowers(d, n), faulty: map[int]Behaviour{},
-		extensions: d.chance(0.15), fullWaits: d.chance(0.2), skewed: d.chance(0.5),
+		extensions: d.chance(0.15), fullWaits: d.chance(0.2), skewed: d.chance(0.5), leavesOut: d.chance(0.3),
 		params: genesis.Params{
 			Mode: mode(d.chance(0.15)), Lambda: lambda,
 			EmptyBlockInterval: pick(d, 0, 0, 0, lambda/2, 5*lambda),
 			MinBlockInterval:   pick(d, lambda/100, lambda/100, lambda/100, lambda),
+			CommitWait:         pick(d, 0, 0, 0, 0, 0, lambda/2, 4*lambda),
 		},
 	}
 	s.realVRF = s.params.Mode == genesis.ModeRBA && !stormy && n <= 7 && d.chance(0.2)
@@ -107,8 +112,8 @@ func (t Trial) draw(d dice, stormy bool) (s setup, adaptive Behaviour) {
 		s.changeAt, s.laterPowers = 3+d.Int64N(8), drawPowers(d, n)
 		s.powers[d.IntN(n)] *= int64(1 - min(n-1, 1))
 		s.laterPowers[d.IntN(n)] *= int64(1 - min(n-1, 1))
-	case d.chance(0.1):
 	case d.chance(0.15):
+	case d.chance(0.15) && behaviour != BadClock:
 		adaptive = behaviour
 	default:
 		drawFaulty(d, &s, behaviour)
@@ -157,53 +162,39 @@ func drawFaulty(d dice, s *setup, behaviour Behaviour) {
 	}
 }
 
-// drawDelays returns a network whose delays stay below λ, or below λ/4 if calm.
-func (w *world) drawDelays(d dice, calm bool) func(int, int, time.Duration) time.Duration {
-	most := pick(d, 0.05, 0.25, 0.99)
-	if calm {
-		most = min(most, 0.25)
-	}
-	extremes := d.chance(0.3)
-	return func(int, int, time.Duration) time.Duration {
-		if extremes {
-			return w.lambdas(most, most) * time.Duration(w.random.IntN(2))
-		}
-		return w.lambdas(0, most)
-	}
-}
-
-// feedTransactions now and then puts a transaction in one node's mempool, from
-// where it never spreads. That starts one clock alone.
-func (w *world) feedTransactions() {
-	if w.params.EmptyBlockInterval == 0 {
-		return
-	}
-	w.after(w.lambdas(0, 6), func() {
-		p := w.processes[w.random.IntN(len(w.processes))]
-		p.ledger.pending = true
-		p.step()
-		w.feedTransactions()
-	})
-}
-
 // weatherStorm runs a storm for up to so many heights, heals it, and runs as many more.
 func (w *world) weatherStorm(d dice, heights int64, retires bool) {
 	w.checker.stallsExcused = true
 	w.storm = newStorm(w)
-	if w.canSpareOne() && d.chance(0.5) {
-		storm, p := w.storm, w.processes[0]
-		w.after(w.lambdas(5, 60), func() { storm.wipe(p) })
-	}
+	lost := w.loseDisks(d)
 	healAt := w.lambdas(5, 150)
 	if len(w.powers) > 16 {
 		healAt /= 4
 	}
 	w.run(never, func() bool { return w.now >= healAt || w.checker.record(heights).decision != nil })
 	w.heal()
+	if lost > 1 || lost == 1 && !w.canSpareOne() {
+		// The chain may rightly wait for an operator, so only safety is checked.
+		w.run(w.now+recoveryLambdas*w.params.Lambda, func() bool { return w.checker.record(2*heights).decision != nil })
+		return
+	}
 	w.adversary.hasRetired = retires
 	_, highest := w.checker.heights()
 	w.checker.watchProgress(w.now)
 	w.run(never, func() bool { return w.allReached(highest + heights) })
+}
+
+// loseDisks arranges for some nodes to lose their disks, and returns how many.
+func (w *world) loseDisks(d dice) (lost int) {
+	if !d.chance(0.1) && (!d.chance(0.5) || !w.canSpareOne() && !w.adversary.present[Feign]) {
+		return 0
+	}
+	lost = pick(d, 1, 1, 1, 2)
+	for range lost {
+		storm, p := w.storm, w.processes[d.IntN(len(w.powers))]
+		w.after(w.lambdas(5, 60), func() { storm.wipe(p) })
+	}
+	return lost
 }
 
 // canSpareOne reports whether the chain goes on while one node abstains.
@@ -240,6 +231,9 @@ func (w *world) tally() (heights, fallbacks int64) {
 
 func (w *world) description(stormy bool, adaptive Behaviour) string {
 	text := fmt.Sprintf("%s, λ %v, powers %v, faulty %v", w.params.Mode, w.params.Lambda, w.powers, w.faulty)
+	if w.params.CommitWait > 0 {
+		text += fmt.Sprintf(", commit wait %v", w.params.CommitWait)
+	}
 	if w.changeAt > 0 {
 		text += fmt.Sprintf(", powers %v from height %d", w.laterPowers, w.changeAt)
 	}

@@ -2,19 +2,17 @@
 // network and disk, under faults, and checks it all the while. One seed gives
 // one run.
 //
-// Only two things are stand-ins: the chain, whose blocks are a few bytes
-// (chain.go), and the signatures (keys.go).
+// Three things are stand-ins: the chain, whose blocks are a few bytes with a
+// weight (chain.go), the application (application.go) and the signatures (keys.go).
 package world
 
 import (
-	"fmt"
 	"io"
 	"math/rand/v2"
 	"time"
 
 	"github.com/cometbft/cometbft/types"
 
-	"github.com/fairchain/fairchain/chain"
 	"github.com/fairchain/fairchain/genesis"
 )
 
@@ -33,10 +31,14 @@ type setup struct {
 	fullWaits           bool
 	realVRF             bool
 	skewed              bool
+	// leavesOut makes the applications leave every transaction out.
+	leavesOut bool
 
 	faulty map[int]Behaviour
 	// delay is the network when nothing is wrong with it.
 	delay func(from, to int, now time.Duration) time.Duration
+	// transfer is how long a link takes to carry the dearest block.
+	transfer time.Duration
 	// lastHeight, if not 0, is the last at which anything may be proposed.
 	lastHeight int64
 	trace      io.Writer
@@ -56,9 +58,11 @@ type world struct {
 	links     [][]link
 	storm     *storm // nil unless the network and the nodes are failing
 	adversary adversary
-	checker   checker
-	counts    counts
-	lastSent  sent
+	// work bounds the time that an application needs for one iteration.
+	work     time.Duration
+	checker  checker
+	counts   counts
+	lastSent sent
 }
 
 // counts are of messages sent, one for each recipient.
@@ -140,13 +144,6 @@ func (w *world) setAt(height int64) *types.ValidatorSet {
 		return w.sets[1]
 	}
 	return w.sets[0]
-}
-
-func (w *world) decodeBlock(data []byte) (*chain.Block, error) {
-	if b := w.blocks[string(data)]; b != nil {
-		return b.Block, nil
-	}
-	return nil, fmt.Errorf("nobody made the block %x", data)
 }
 
 func (w *world) isHonest(node int) bool { return w.adversary.behaviours[node] == Honest }

@@ -66,12 +66,11 @@ func TestBadMessagesAreRefusedWithTheCause(t *testing.T) {
 		{"bad signature", fast, func(e e) { e.Certificate = proof().Certificate }},
 		{"bad signature", proof, func(e e) { e.Certificate.Iteration++ }},
 		{"not the one", fast, func(e e) { e.Block = blockBytes(0, 2, "") }},
-		{"malformed block", fast, func(e e) { e.Block = []byte("junk") }},
-		{"bad credential", init, func(e e) { e.Statement.Seal.Credential, _ = r.keys[0].Prove(r.domain.credentialInput(2)) }},
+		{"bad credential", init, func(e e) { e.Statement.Seal.Credential, _ = r.keys[0].Prove(r.signer.domain.credentialInput(2)) }},
 		{"twice", proof, func(e e) { e.Certificate.Seals[1] = e.Certificate.Seals[0] }},
 		{"more than 10000 votes", proof, func(e e) { e.Certificate.Seals = slices.Repeat([]*pb.Seal{{}}, 20_000) }},
 		{"hello has a bad", func() e { return &pb.Envelope{Height: 1} }, func(e e) {
-			e.Hello = &pb.Hello{PublicKey: r.keys[2].PublicKey(), Signature: r.keys[2].Sign(r.domain.helloBytes("2"))}
+			e.Hello = &pb.Hello{PublicKey: r.keys[2].PublicKey(), Signature: r.keys[2].Sign(r.signer.domain.helloBytes("2"))}
 		}},
 	} {
 		envelope := test.make()
@@ -85,12 +84,12 @@ func TestMessagesForLaterHeightsAreBoundedAndUsed(t *testing.T) {
 	for height := range int64(2 * laterLength) {
 		r.from(3, r.statement(3, height+2, hba.Skip, 1, nil))
 	}
-	require.Len(t, r.peer("3").later, laterLength)
+	require.Len(t, r.peers.get("3").later.messages, laterLength)
 	big := blockBytes(3, 1, strings.Repeat("x", laterBytes/3))
 	for height := range int64(4) {
-		r.from(3, r.statement(3, height+1000, hba.Fast, 0, big))
+		r.from(3, r.statement(3, height+10, hba.Fast, 0, big))
 	}
-	require.Len(t, r.peer("3").later, 2)
+	require.Len(t, r.peers.get("3").later.messages, 2)
 
 	r.from(1, r.statement(1, 2, hba.Fast, 0, blockBytes(1, 2, "")))
 	r.from(0, r.decided(1))
@@ -103,7 +102,30 @@ func TestUnaskedBlocksAreNotKept(t *testing.T) {
 		r.from(3, &pb.Envelope{Height: 1, Block: blockBytes(3, at, "")})
 		r.from(0, r.statement(0, 1, hba.Fast, 0, blockBytes(0, at, "")))
 	}
-	require.Len(t, r.current.blocks, 1)
+	require.Len(t, r.hand.blocks, 1)
+}
+
+func TestNothingIsDoneForABlockThatNobodyVouchesFor(t *testing.T) {
+	r := newRig(t, 1).start(0, 4)
+	block := blockBytes(0, 1, "")
+	with := func(e *pb.Envelope) *pb.Envelope { e.Block = block; return e }
+	for name, e := range map[string]*pb.Envelope{
+		"alone":                with(&pb.Envelope{Height: 2}),
+		"with no votes":        with(r.certificate(2, hba.Commit, block)),
+		"with a faulty's vote": with(r.certificate(2, hba.Commit, block, 0)),
+		"with a stranger's":    r.statement(4, 2, hba.Fast, 0, block),
+		"too far to verify":    r.statement(0, 1000, hba.Fast, 0, block),
+	} {
+		m, err := r.gate.admit("4", encode(e))
+		require.NoError(t, err, name)
+		require.True(t, m == nil || m.Block == nil && m.parts == "", name)
+	}
+	r.from(4, status(9))
+	m, err := r.gate.admit("4", encode(with(&pb.Envelope{Height: 2})))
+	require.NoError(t, err)
+	require.Equal(t, block, m.Block, "unless it was asked for")
+	require.True(t, r.IsValidator("0"))
+	require.False(t, r.IsValidator("4"))
 }
 
 // FuzzReceive feeds a driver what one validator might send. That alone must

@@ -1,0 +1,215 @@
+package consensus
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/fairchain/fairchain/consensus/hba"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
+)
+
+// message is a peer's envelope and what checking it has found.
+type message struct {
+	*pb.Envelope
+	peer string
+	size int
+
+	// verified is false while a check is outstanding, because a signer's key is
+	// not known yet or the height is far off. The driver finishes the job when
+	// the height comes.
+	verified   bool
+	credential []byte
+	// vouched reports that an honest validator signed the certificate.
+	vouched bool
+	// parts is partsOf the block, which has not been decoded.
+	parts string
+}
+
+func (m *message) weight() int64 { return int64(min(m.size, inboxBytes)) }
+
+func (m *message) is(kind pb.Kind) bool { return m.Statement != nil && m.Statement.Kind == kind }
+
+func (m *message) isDecision() bool {
+	return m.Certificate != nil && m.Certificate.Kind == pb.Kind_KIND_COMMIT
+}
+
+// named returns the value that the block must have, or "" if it comes alone.
+func (m *message) named() hba.Value {
+	if m.Statement != nil {
+		return hba.Value(m.Statement.Value)
+	}
+	return hba.Value(m.Certificate.GetValue())
+}
+
+// dropBlock lets go of the block, and keeps the rest.
+func (m *message) dropBlock() { m.size, m.Block = m.size-len(m.Block), nil }
+
+// gate does the costly work on messages, on the goroutines of their links.
+type gate struct {
+	domain   domain
+	verifier Verifier
+	archive  archive
+	view     atomic.Pointer[view]
+	passes   sync.Map // from a peer's id to its *pass
+}
+
+// pass is what the gate knows of one peer.
+type pass struct {
+	address atomic.Pointer[string] // of the validator key in its hello
+	// asked is the highest height of which this node has asked it for a block.
+	asked atomic.Int64
+}
+
+func (g *gate) passOf(peer string) *pass {
+	if p, ok := g.passes.Load(peer); ok {
+		return p.(*pass)
+	}
+	return new(pass)
+}
+
+// admit returns nil if the driver has no use for the message.
+func (g *gate) admit(peer string, data []byte) (*message, error) {
+	e, err := decode(data)
+	if err != nil {
+		return nil, fmt.Errorf("malformed consensus message: %w", err)
+	}
+	m := &message{Envelope: e, peer: peer, size: len(data)}
+	v := g.view.Load()
+	switch {
+	case m.Status != nil:
+	case m.Hello != nil:
+		err = g.verifyHello(m)
+	case m.Want != nil && m.Height < v.height:
+		g.archive.serve(peer, m.Height)
+		return nil, nil
+	case m.Want != nil:
+	case m.Height == v.height-1 && (m.is(pb.Kind_KIND_PRE_COMMIT) || m.isDecision()):
+		// These are not counted any more. They only show what the peer holds.
+		m.dropBlock()
+	case m.Height == v.height-1 && m.is(pb.Kind_KIND_COMMIT):
+		err = g.verify(m)
+	case m.Height < v.height:
+		return nil, nil
+	case m.Height <= v.height+pullWindow || m.isDecision() && m.Block == nil:
+		err = g.verify(m)
+	}
+	if err == nil && m.Block != nil {
+		err = g.admitBlock(m)
+	}
+	if err != nil || forms(e) == 0 {
+		return nil, err
+	}
+	return m, nil
+}
+
+// admitBlock keeps a block only if a validator's signature or a request of this
+// node's vouches for it, and then makes sure that it is the one named.
+func (g *gate) admitBlock(m *message) error {
+	signed := m.vouched || m.verified && m.Statement != nil
+	if !signed && (m.Statement != nil || m.Height > g.passOf(m.peer).asked.Load()) {
+		m.dropBlock()
+		return nil
+	}
+	m.parts = partsOf(m.Block)
+	if value := m.named(); value != "" && !hasParts(value, m.parts) {
+		return errors.New("the block is not the one that the message names")
+	}
+	return nil
+}
+
+func (g *gate) verifyHello(m *message) error {
+	hello := m.Hello
+	if len(hello.PublicKey) > 0 && !g.verifier.Verify(hello.PublicKey, g.domain.helloBytes(m.peer), hello.Signature) {
+		return errors.New("hello has a bad signature")
+	}
+	address := addressOf(hello.PublicKey)
+	g.passOf(m.peer).address.Store(&address)
+	return nil
+}
+
+// verify checks every signature whose key is in view.
+func (g *gate) verify(m *message) (err error) {
+	v, statementKnown, certificateKnown := g.view.Load(), true, true
+	if m.Statement != nil {
+		statementKnown, err = g.verifyStatement(m, v)
+	}
+	if m.Certificate != nil && err == nil {
+		certificateKnown, err = g.verifyCertificate(m, v)
+	}
+	m.verified = statementKnown && certificateKnown
+	return err
+}
+
+func (g *gate) verifyStatement(m *message, v *view) (known bool, err error) {
+	c, seal := statementClaim(m.Envelope), m.Statement.Seal
+	key := v.key(seal.Address)
+	if key == nil {
+		return false, nil
+	}
+	if err := g.verifySeal(key, c, seal); err != nil {
+		return false, err
+	}
+	if c.kind == hba.Init {
+		output, ok := g.verifier.VerifyCredential(key, g.domain.credentialInput(c.height), seal.Credential)
+		if !ok {
+			return false, errors.New("init has a bad credential")
+		}
+		m.credential = output
+	}
+	return true, nil
+}
+
+func (g *gate) verifyCertificate(m *message, v *view) (known bool, err error) {
+	c := certificateClaim(m.Envelope)
+	known = true
+	var power int64
+	for _, seal := range m.Certificate.Seals {
+		key := v.key(seal.Address)
+		if key == nil {
+			known = false
+			continue
+		}
+		if err := g.verifySeal(key, c, seal); err != nil {
+			return false, err
+		}
+		power += v.current.power(string(seal.Address))
+	}
+	m.vouched = v.current.includesHonest(power)
+	return known, nil
+}
+
+func (g *gate) verifySeal(key []byte, c claim, seal *pb.Seal) error {
+	if !g.verifier.Verify(key, g.domain.statementBytes(c, seal), seal.Signature) {
+		return fmt.Errorf("%v of height %d has a bad signature", c.kind, c.height)
+	}
+	if len(seal.ExtensionSignature) > 0 &&
+		!g.verifier.Verify(key, g.domain.extensionBytes(c, seal), seal.ExtensionSignature) {
+		return fmt.Errorf("vote extension of height %d has a bad signature", c.height)
+	}
+	return nil
+}
+
+// archive serves stored heights, from any goroutine. It bypasses the outbox, as
+// what it sends is durable already.
+type archive struct {
+	chain   Chain
+	network Network
+	logger  *slog.Logger
+}
+
+func (a archive) serve(peer string, height int64) {
+	if height < a.chain.Base() {
+		return // the peer learns the base from the next status
+	}
+	block, commit, err := a.chain.Decided(height)
+	if err != nil {
+		a.logger.Warn("cannot serve a block", "height", height, "cause", err)
+		return
+	}
+	e := commitEnvelope(commit)
+	e.Block = block
+	a.network.Send(peer, laneOf(e), encode(e))
+}

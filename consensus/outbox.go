@@ -1,0 +1,68 @@
+package consensus
+
+import (
+	"github.com/fairchain/fairchain/consensus/hba"
+	"github.com/fairchain/fairchain/internal/base/journal"
+	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
+	"github.com/fairchain/fairchain/p2p"
+)
+
+// outbox is "durable before visible": whatever the driver sends waits here until
+// the journal has been synced.
+type outbox struct {
+	journal *journal.Journal
+	network Network
+	waiting []outgoing
+}
+
+type outgoing struct {
+	peer string
+	lane p2p.Lane
+	data []byte
+}
+
+func (o *outbox) flush() error {
+	if err := o.journal.Sync(); err != nil {
+		return err
+	}
+	for _, out := range o.waiting {
+		// A link that cannot take a message is reset, and recovery makes up for it.
+		o.network.Send(out.peer, out.lane, out.data)
+	}
+	clear(o.waiting)
+	o.waiting = o.waiting[:0]
+	return nil
+}
+
+func (o *outbox) send(e *pb.Envelope, to ...*peer) {
+	if len(to) > 0 {
+		o.sendEncoded(laneOf(e), encode(e), to...)
+	}
+}
+
+func (o *outbox) sendEncoded(lane p2p.Lane, data []byte, to ...*peer) {
+	for _, p := range to {
+		o.waiting = append(o.waiting, outgoing{p.id, lane, data})
+	}
+}
+
+// want asks for a block, or with no value for the decided one, and has the gate
+// expect it.
+func (o *outbox) want(height int64, value hba.Value, from ...*peer) {
+	for _, p := range from {
+		p.pass.asked.Store(max(p.pass.asked.Load(), height))
+	}
+	o.send(&pb.Envelope{Height: height, Want: &pb.Want{Value: []byte(value)}}, from...)
+}
+
+// smallBlock is the size of a certificate of some forty votes. A block this
+// small delays no vote, and on the same lane it shares their write.
+const smallBlock = 4 << 10
+
+// laneOf keeps votes from queueing behind blocks.
+func laneOf(e *pb.Envelope) p2p.Lane {
+	if len(e.Block) > smallBlock {
+		return p2p.Blocks
+	}
+	return p2p.Votes
+}
