@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# The long runs against a hostile validator: every attack on 100 of its victim's
+# turns, then the chain's speed with one validator of four in trouble, as a ratio
+# to its speed with that validator dead. Use an idle machine.
+#
+# Usage: scripts/hostile.sh [turns [TURNS] | speed [ROUNDS]]
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+turns() { go test ./test/hostile -count=1 -timeout=0 -v -run 'Takes?NoTurn$' -args -turns="${1:-100}"; }
+speed() { go test ./test/hostile -timeout=0 -run '^$' -bench OneOfFour -benchtime="${1:-3}x"; }
+
+case "${1:-}" in
+turns | speed) "$@" ;;
+"")
+	turns
+	speed
+	;;
+*)
+	echo "usage: $0 [turns [TURNS] | speed [ROUNDS]]" >&2
+	exit 2
+	;;
+esac

@@ -1,0 +1,72 @@
+package hostile
+
+import (
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/fairchain/fairchain/chain"
+	"github.com/fairchain/fairchain/genesis"
+	"github.com/fairchain/fairchain/test/internal/testnettest"
+)
+
+var clockErrors = []struct {
+	name string
+	by   time.Duration
+}{
+	{"10s fast", 10 * time.Second}, {"10s slow", -10 * time.Second},
+	{"1h fast", time.Hour}, {"1h slow", -time.Hour},
+}
+
+// beganYesterday keeps a slow clock from waiting for the genesis time.
+func beganYesterday(doc *genesis.Doc) { doc.GenesisTime = doc.GenesisTime.Add(-24 * time.Hour) }
+
+func TestAValidatorWithAWrongClockKeepsItsTurnsAndTheTime(t *testing.T) {
+	t.Parallel()
+	for _, wrong := range clockErrors {
+		t.Run(wrong.name, func(t *testing.T) {
+			t.Parallel()
+			// The delay puts a block's votes well after its time, which tells a time
+			// that follows the votes from one that merely follows the last block.
+			const heights, delay, tolerance = 3 * validators, 10 * time.Millisecond, 5 * time.Second
+			net := testnettest.New(t, testnettest.Options{Lambda: time.Second, LinkDelay: delay, Genesis: beganYesterday})
+			var committedAt sync.Map
+			onCommit := func(c *chain.Committed) { committedAt.Store(c.Block.Height, time.Now()) }
+			(&rogue{clockError: wrong.by, onCommit: onCommit}).start(t, net)
+
+			history := rows(net.Nodes[0], 1, heights)
+			requireTurnsKept(t, history, net.Nodes...)
+			for _, row := range history {
+				var trueTime any
+				testnettest.Eventually(t, "the validator to follow", func() (known bool) {
+					trueTime, known = committedAt.Load(row.Height)
+					return known
+				})
+				require.WithinDuration(t, trueTime.(time.Time), row.Time, tolerance, "height %d", row.Height)
+				if pioneerOf(row.Height) == faulty {
+					require.Greater(t, row.Interval, delay, "the time stood still at height %d", row.Height)
+				}
+			}
+			requireClockError(t, net, heights, wrong.by)
+		})
+	}
+}
+
+// requireClockError shows that the clock was wrong: votes carry it uncorrected.
+func requireClockError(t *testing.T, net *testnettest.Net, heights int64, by time.Duration) {
+	height := heights
+	testnettest.Eventually(t, "a commit with the faulty validator's vote", func() bool {
+		height++
+		net.Nodes[0].WaitHeight(height)
+		block := net.Nodes[0].Block(height)
+		for _, vote := range block.LastCommit.Signatures {
+			if vote.ValidatorAddress.String() == net.Nodes[faulty].Address.String() {
+				require.WithinDuration(t, block.Time.Add(by), vote.Timestamp, 5*time.Second)
+				return true
+			}
+		}
+		return false
+	})
+}
