@@ -47,7 +47,7 @@ type catchUp struct {
 // source is catch-up's state for one peer.
 type source struct {
 	*peer
-	asked []int64 // oldest first
+	owed []int64 // the heights that it has been asked for, oldest first
 	// owingSince is when its oldest request became the oldest. Answers to other
 	// requests do not move it, so a peer cannot stall by answering only those.
 	owingSince time.Time
@@ -60,14 +60,14 @@ type source struct {
 func (s *source) owe(now time.Time) { s.owingSince, s.remindedAt = now, now }
 
 // load ranks peers for the next request. One that has been slow comes last.
-func (s *source) load() int { return len(s.asked) + s.delays*pullWindow }
+func (s *source) load() int { return len(s.owed) + s.delays*pullWindow }
 
 // forgive withdraws the requests below a height.
 func (s *source) forgive(below int64, now func() time.Time) {
-	if len(s.asked) > 0 && s.asked[0] < below {
+	if len(s.owed) > 0 && s.owed[0] < below {
 		s.owe(now())
 	}
-	s.asked = slices.DeleteFunc(s.asked, func(height int64) bool { return height < below })
+	s.owed = slices.DeleteFunc(s.owed, func(height int64) bool { return height < below })
 }
 
 func (c *catchUp) add(p *peer) { c.sources = append(c.sources, &source{peer: p}) }
@@ -79,7 +79,7 @@ func (c *catchUp) index(p *peer) int {
 // remove has others asked soon for what a lost peer owed.
 func (c *catchUp) remove(p *peer) {
 	at := c.index(p)
-	if s := c.sources[at]; len(s.asked)+len(s.answers.messages) > 0 {
+	if s := c.sources[at]; len(s.owed)+len(s.answers.messages) > 0 {
 		c.overdue.setBy(c.now())
 	}
 	c.sources = slices.Delete(c.sources, at, at+1)
@@ -96,8 +96,8 @@ func (c *catchUp) lag() int64 { return max(c.proven+1-c.height, 0) }
 // heard ticks off an answer, or else sees whether the sender is ahead.
 func (c *catchUp) heard(p *peer, m *message) {
 	s := c.sources[c.index(p)]
-	if at := slices.Index(s.asked, m.Height); at >= 0 && m.isDecision() && m.Block != nil {
-		s.asked = slices.Delete(s.asked, at, at+1)
+	if at := slices.Index(s.owed, m.Height); at >= 0 && m.isDecision() && m.Block != nil {
+		s.owed = slices.Delete(s.owed, at, at+1)
 		if at == 0 {
 			s.owe(c.now())
 		}
@@ -156,7 +156,7 @@ func (c *catchUp) pull() {
 		}
 	}
 	for _, s := range c.sources {
-		for _, height := range s.asked {
+		for _, height := range s.owed {
 			cover(height)
 		}
 		for _, m := range s.answers.messages {
@@ -176,7 +176,7 @@ func (c *catchUp) pull() {
 func (c *catchUp) ask(height int64) bool {
 	var chosen *source
 	for _, s := range c.sources {
-		able := s.status != nil && s.status.Base <= height && height <= s.decided && !slices.Contains(s.asked, height)
+		able := s.status != nil && s.status.Base <= height && height <= s.decided && !slices.Contains(s.owed, height)
 		if able && (chosen == nil || s.load() < chosen.load()) {
 			chosen = s
 		}
@@ -184,10 +184,10 @@ func (c *catchUp) ask(height int64) bool {
 	if chosen == nil {
 		return false
 	}
-	if len(chosen.asked) == 0 {
+	if len(chosen.owed) == 0 {
 		chosen.owe(c.now())
 	}
-	chosen.asked = append(chosen.asked, height)
+	chosen.owed = append(chosen.owed, height)
 	c.out.want(height, "", chosen.peer)
 	return true
 }
@@ -195,7 +195,7 @@ func (c *catchUp) ask(height int64) bool {
 // stalled returns the peers that have owed an answer for too long.
 func (c *catchUp) stalled() (stalled []*peer) {
 	for _, s := range c.sources {
-		if len(s.asked) > 0 && c.now().Sub(s.owingSince) > max(minStall, 10*c.lambda) {
+		if len(s.owed) > 0 && c.now().Sub(s.owingSince) > max(minStall, 10*c.lambda) {
 			stalled = append(stalled, s.peer)
 		}
 	}
@@ -209,15 +209,15 @@ func (c *catchUp) pullOverdue() {
 	now := c.now()
 	for _, s := range c.sources {
 		switch {
-		case len(s.asked) == 0:
+		case len(s.owed) == 0:
 		case now.Sub(s.remindedAt) > 4*c.lambda:
 			s.remindedAt = now
-			for _, height := range s.asked {
+			for _, height := range s.owed {
 				c.out.want(height, "", s.peer)
 			}
 		case now.Sub(s.owingSince) >= c.lambda/4:
 			s.delays++
-			owed = append(owed, s.asked...)
+			owed = append(owed, s.owed...)
 		}
 	}
 	slices.Sort(owed)

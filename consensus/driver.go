@@ -3,6 +3,7 @@ package consensus
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -100,30 +101,23 @@ func New(config Config) (*Driver, error) {
 	return d, nil
 }
 
-// Connected reports a new link. Like Disconnected, Receive and IsValidator, it
-// may be called from any goroutine.
+// Connected reports a new link. Like Disconnected and Receive, it may be called
+// from any goroutine.
 func (d *Driver) Connected(id string) {
-	p := new(pass)
-	d.gate.passes.Store(id, p)
-	d.post(func() error { d.addPeer(id, p); return nil })
+	asked := new(atomic.Int64)
+	d.gate.asked.Store(id, asked)
+	d.post(func() error { d.addPeer(id, asked); return nil })
 }
 
 // Disconnected reports the end of a link.
 func (d *Driver) Disconnected(id string) {
-	d.gate.passes.Delete(id)
+	d.gate.asked.Delete(id)
 	d.post(func() error {
 		if p := d.peers.get(id); p != nil {
 			d.removePeer(p)
 		}
 		return nil
 	})
-}
-
-// IsValidator reports whether a peer has shown that it holds the key of a
-// validator of the current, the last or the next height.
-func (d *Driver) IsValidator(id string) bool {
-	address := d.gate.passOf(id).address.Load()
-	return address != nil && d.gate.view.Load().key([]byte(*address)) != nil
 }
 
 // Receive verifies a peer's message on the caller's goroutine and queues it. An

@@ -53,21 +53,13 @@ type gate struct {
 	verifier Verifier
 	archive  archive
 	view     atomic.Pointer[view]
-	passes   sync.Map // from a peer's id to its *pass
+	// asked maps a peer's id to its [peer.asked].
+	asked sync.Map
 }
 
-// pass is what the gate knows of one peer.
-type pass struct {
-	address atomic.Pointer[string] // of the validator key in its hello
-	// asked is the highest height of which this node has asked it for a block.
-	asked atomic.Int64
-}
-
-func (g *gate) passOf(peer string) *pass {
-	if p, ok := g.passes.Load(peer); ok {
-		return p.(*pass)
-	}
-	return new(pass)
+func (g *gate) wasAskedFor(m *message) bool {
+	asked, linked := g.asked.Load(m.peer)
+	return linked && m.Statement == nil && m.Height <= asked.(*atomic.Int64).Load()
 }
 
 // admit returns nil if the driver has no use for the message.
@@ -109,7 +101,7 @@ func (g *gate) admit(peer string, data []byte) (*message, error) {
 // node's vouches for it, and then makes sure that it is the one named.
 func (g *gate) admitBlock(m *message) error {
 	signed := m.vouched || m.verified && m.Statement != nil
-	if !signed && (m.Statement != nil || m.Height > g.passOf(m.peer).asked.Load()) {
+	if !signed && !g.wasAskedFor(m) {
 		m.dropBlock()
 		return nil
 	}
@@ -125,8 +117,6 @@ func (g *gate) verifyHello(m *message) error {
 	if len(hello.PublicKey) > 0 && !g.verifier.Verify(hello.PublicKey, g.domain.helloBytes(m.peer), hello.Signature) {
 		return errors.New("hello has a bad signature")
 	}
-	address := addressOf(hello.PublicKey)
-	g.passOf(m.peer).address.Store(&address)
 	return nil
 }
 

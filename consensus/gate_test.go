@@ -124,8 +124,6 @@ func TestNothingIsDoneForABlockThatNobodyVouchesFor(t *testing.T) {
 	m, err := r.gate.admit("4", encode(with(&pb.Envelope{Height: 2})))
 	require.NoError(t, err)
 	require.Equal(t, block, m.Block, "unless it was asked for")
-	require.True(t, r.IsValidator("0"))
-	require.False(t, r.IsValidator("4"))
 }
 
 // FuzzReceive feeds a driver what one validator might send. That alone must

@@ -50,7 +50,7 @@ func (o *outbox) sendEncoded(lane p2p.Lane, data []byte, to ...*peer) {
 // expect it.
 func (o *outbox) want(height int64, value hba.Value, from ...*peer) {
 	for _, p := range from {
-		p.pass.asked.Store(max(p.pass.asked.Load(), height))
+		p.asked.Store(max(p.asked.Load(), height))
 	}
 	o.send(&pb.Envelope{Height: height, Want: &pb.Want{Value: []byte(value)}}, from...)
 }

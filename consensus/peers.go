@@ -2,6 +2,7 @@ package consensus
 
 import (
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/fairchain/fairchain/consensus/hba"
@@ -13,7 +14,8 @@ import (
 type peer struct {
 	id      string
 	address string // of its validator key, or ""
-	pass    *pass
+	// asked is the highest height of which it has been asked for a block. The gate reads it.
+	asked *atomic.Int64
 
 	height  int64      // that it is at
 	decided int64      // the highest height that it can serve

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/fairchain/fairchain/consensus/hba"
@@ -14,8 +15,8 @@ type recovery struct {
 	theirs, ours int64
 }
 
-func (d *Driver) addPeer(id string, pass *pass) {
-	p := &peer{id: id, pass: pass}
+func (d *Driver) addPeer(id string, asked *atomic.Int64) {
+	p := &peer{id: id, asked: asked}
 	d.peers.all = append(d.peers.all, p)
 	d.catchUp.add(p)
 	d.greet(p)
@@ -57,10 +58,11 @@ func (d *Driver) reviewAbsence() {
 // startWaitEnd is until when a node that has just started waits for the other
 // validators. It is the zero time once all have come, or the chain has moved.
 func (d *Driver) startWaitEnd() time.Time {
-	if d.current.number != d.bornHeight || d.absence.hasSeenAll(&d.peers, d.current.roster) {
+	end := d.absence.bornAt.Add(d.config.StartWait)
+	if d.current.number != d.bornHeight || d.now().After(end) || d.absence.hasSeenAll(&d.peers, d.current.roster) {
 		return time.Time{}
 	}
-	return d.absence.bornAt.Add(d.config.StartWait)
+	return end
 }
 
 // sendStatus reports this node's position, which rule 6 asks for every λ.

@@ -35,7 +35,7 @@ func (w *world) drawDelays(d dice, calm bool) {
 func (w *world) drawCosts(d dice, stormy bool) {
 	slack := w.params.Lambda*11/4 - 2*w.checker.longestDelay
 	// Nobody may make one application work longer than the others.
-	even := !stormy && w.checker.longestDelay <= w.params.Lambda/4 && w.adversary.only(Silent, Burden, Hung, BadClock)
+	even := !stormy && w.checker.longestDelay <= w.params.Lambda/4 && w.adversary.only(Silent, Burden, Hung)
 	switch {
 	case even && d.chance(0.5):
 		w.drawSlowCosts(slack)
@@ -48,7 +48,7 @@ func (w *world) drawCosts(d dice, stormy bool) {
 // block has to fit in the slack.
 func (w *world) drawSlowCosts(slack time.Duration) {
 	c := costs{prepare: w.upTo(slack * 4 / 5), judge: w.lambdas(0, 6), execute: w.lambdas(0, 6)}
-	if !w.adversary.only(Burden, BadClock) {
+	if !w.adversary.only(Burden) {
 		// In a fallback height one node may begin to judge 2λ after the others.
 		c.prepare = w.upTo(slack - 2*w.params.Lambda)
 	}
