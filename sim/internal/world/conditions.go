@@ -34,8 +34,9 @@ func (w *world) drawDelays(d dice, calm bool) {
 // drawCosts makes the applications instant, uneven, or slow but alike.
 func (w *world) drawCosts(d dice, stormy bool) {
 	slack := w.params.Lambda*11/4 - 2*w.checker.longestDelay
-	// Nobody may make one application work longer than the others.
-	even := !stormy && w.checker.longestDelay <= w.params.Lambda/4 && w.adversary.only(Silent, Burden, Hung)
+	// Nothing may give one application more to do than the others. A validator that
+	// has just joined has not judged the block that it executes.
+	even := !stormy && w.changeAt == 0 && w.checker.longestDelay <= w.params.Lambda/4 && w.adversary.only(Silent, Burden, Hung)
 	switch {
 	case even && d.chance(0.5):
 		w.drawSlowCosts(slack)
