@@ -144,6 +144,7 @@ func TestRejectedExtensionIsNotCounted(t *testing.T) {
 	}
 	commit(0, "good")
 	commit(2, "bad")
+	commit(2, "good") // it has had its turn
 	require.Empty(t, r.applied)
 	commit(3, "good")
 	require.Len(t, r.applied, 1)
