@@ -114,7 +114,7 @@ func TestFollowerHearsOfABlockBeforeItIsExecuted(t *testing.T) {
 	for range 3 {
 		r.from(4, &pb.Envelope{Height: 1, Want: &pb.Want{}})
 	}
-	require.Len(t, r.take(4, func(e *pb.Envelope) bool { return e.Block != nil }), 1, "asking again brings no second copy")
+	require.Len(t, r.take(4, hasBlock), 1, "asking again brings no second copy")
 
 	follower := newRig(t, 4).start(1)
 	announced := status(1)

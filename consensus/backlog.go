@@ -4,7 +4,7 @@ import (
 	"slices"
 )
 
-// Each peer's messages for later heights are kept within these bounds. The
+// Each validator's messages for later heights are kept within these bounds. The
 // oldest go first: catch-up covers their heights, and the newest let this node
 // vote the moment it arrives.
 const (

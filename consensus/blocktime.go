@@ -19,6 +19,9 @@ const (
 	// blockTimeStep is added to the previous block's time by a proposer whose
 	// own clock is not past it.
 	blockTimeStep = time.Microsecond
+	// unanchoredFrom is the first later pioneer iteration. From there on a block may
+	// be late, or validators whose clocks disagree could refuse each other's for ever.
+	unanchoredFrom = 3
 )
 
 // watch is a reading of a peer's clock, from one of its votes.
@@ -38,6 +41,10 @@ type blockTime struct {
 func (d *Driver) blockTime() blockTime {
 	now, v := d.now(), d.gate.view.Load()
 	return blockTime{now.Round(0), agreedTime(now, &d.peers, v.current).Round(0), d.current.lastBlockTime, v.last}
+}
+
+func (d *Driver) timeLimits() timeLimits {
+	return d.blockTime().limits(d.current.machine.Position().Iteration)
 }
 
 // agreedTime is the local time, unless the median of the validators' clocks is
@@ -74,14 +81,18 @@ type timeLimits struct {
 	// latest is the last time that is not early.
 	latest  time.Time
 	now     time.Time
-	signers *roster
+	signers *roster // nil if no time is too late
 }
 
 // limits always allow the least step past the previous block. Otherwise a
 // proposer could push the time to the limit and cost the next pioneer its turn.
-func (t blockTime) limits() timeLimits {
+func (t blockTime) limits(iteration int32) timeLimits {
 	now := latest(t.local, t.agreed)
-	return timeLimits{latest(now.Add(maxClockLead), t.previous.Add(blockTimeStep)), now, t.signers}
+	limits := timeLimits{latest: latest(now.Add(maxClockLead), t.previous.Add(blockTimeStep)), now: now}
+	if iteration < unanchoredFrom {
+		limits.signers = t.signers
+	}
+	return limits
 }
 
 // checkAnchor refuses a block that is stamped well before its own last commit.

@@ -43,14 +43,15 @@ type Driver struct {
 	pace       pace
 	absence    absence
 	bornHeight int64
-	synced     bool  // it has been level with a peer since it started
-	push       alarm // send the last decisions to those who may lack them
+	synced     bool // it has been level with a peer since it started
+	push       push
 	report     alarm // send the position to every peer
 
 	// The same, and made anew for each height.
 	current  *height
 	previous *height // nil at the initial height
 	hand     hand
+	lastHand hand // the previous height's block, for requests that crossed its end
 	queue    queue
 	timers   timers
 	wake     alarm // tell the pioneer that the clock has started
@@ -203,7 +204,7 @@ func (d *Driver) Step() (next time.Time, err error) {
 	awaited := d.awaitCommits()
 	d.dispatch()
 	d.publishStatus()
-	return earliest(start, awaited, d.timers.next(), d.wake.at, d.hand.fetch.at, d.push.at, d.catchUp.overdue.at,
+	return earliest(start, awaited, d.timers.next(), d.wake.at, d.hand.fetch.at, d.push.due.at, d.catchUp.overdue.at,
 		d.absence.review.at, d.report.at), nil
 }
 
@@ -226,8 +227,8 @@ func (d *Driver) ringAlarms(now time.Time) {
 	if d.hand.fetch.rings(now) {
 		d.hand.fetchMissing(&d.peers, h.roster)
 	}
-	if d.push.rings(now) {
-		d.pushDecisions()
+	if decided := d.push.ripe(now, d.lambda); decided != nil {
+		d.pushDecisions(decided)
 	}
 	if d.catchUp.overdue.rings(now) {
 		for _, p := range d.catchUp.stalled() {

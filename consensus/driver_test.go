@@ -1,7 +1,6 @@
 package consensus
 
 import (
-	"os"
 	"testing"
 	"time"
 
@@ -157,39 +156,4 @@ func TestConflictIsReportedEvenAfterTheDecision(t *testing.T) {
 		r.from(0, r.statement(0, 1, kind, 0, blockBytes(0, 2, "")))
 	}
 	require.Equal(t, 2, r.conflicts)
-}
-
-func TestValidatorThatLostItsJournalNeedsAQuorumOfOthersAndSitsOutTwoHeights(t *testing.T) {
-	r := newRig(t, 1)
-	require.NoError(t, os.Remove(r.journalPath))
-	r.start(0, 2, 3)
-	forgetful := status(1)
-	forgetful.Status.Forgetful = true
-	r.from(2, status(3))
-	r.from(3, status(3))
-	r.from(0, forgetful)
-	for height := int64(1); height <= 9; height++ {
-		if height == 8 {
-			r.from(0, status(8))
-		}
-		require.False(t, r.Status().Signing, "height %d", height)
-		r.from(2, r.decided(height))
-	}
-	require.True(t, r.Status().Signing)
-	require.Empty(t, r.take(2, isStatement))
-}
-
-func TestValidatorWithoutAJournalJoinsOnlyAChainThatHasNotHeardIt(t *testing.T) {
-	for _, heard := range []bool{false, true} {
-		r := newRig(t, 1)
-		require.NoError(t, os.Remove(r.journalPath))
-		r.start(0, 2, 3)
-		r.from(0, status(1))
-		r.from(2, status(1))
-		require.False(t, r.Status().Signing)
-		last := status(1)
-		last.Status.HeardYou = heard
-		r.from(3, last)
-		require.Equal(t, !heard, r.Status().Signing)
-	}
 }

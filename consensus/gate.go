@@ -18,8 +18,8 @@ type message struct {
 	size int
 
 	// verified is false while a check is outstanding, because a signer's key is
-	// not known yet or the height is far off. The driver finishes the job when
-	// the height comes.
+	// not known yet or the height is far off. If the height has come, or the message
+	// was asked for, the driver finishes the job.
 	verified   bool
 	credential []byte
 	// vouched reports that an honest validator signed the certificate.
@@ -100,7 +100,7 @@ func (g *gate) admit(peer string, data []byte) (*message, error) {
 // admitBlock keeps a block only if a validator's signature or a request of this
 // node's vouches for it, and then makes sure that it is the one named.
 func (g *gate) admitBlock(m *message) error {
-	signed := m.vouched || m.verified && m.Statement != nil
+	signed := m.Statement != nil && m.verified || m.Statement == nil && m.vouched
 	if !signed && !g.wasAskedFor(m) {
 		m.dropBlock()
 		return nil
@@ -201,5 +201,6 @@ func (a archive) serve(peer string, height int64) {
 	}
 	e := commitEnvelope(commit)
 	e.Block = block
-	a.network.Send(peer, laneOf(e), encode(e))
+	data := encode(e)
+	a.network.Send(peer, laneOf(e, data), data)
 }

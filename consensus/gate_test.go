@@ -3,6 +3,7 @@ package consensus
 import (
 	"bytes"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -82,7 +83,7 @@ func TestBadMessagesAreRefusedWithTheCause(t *testing.T) {
 func TestMessagesForLaterHeightsAreBoundedAndUsed(t *testing.T) {
 	r := newRig(t, 2).start(0, 1, 3)
 	for height := range int64(2 * laterLength) {
-		r.from(3, r.statement(3, height+2, hba.Skip, 1, nil))
+		r.from(3, r.statement(3, 3, hba.Skip, int32(height), nil))
 	}
 	require.Len(t, r.peers.get("3").later.messages, laterLength)
 	big := blockBytes(3, 1, strings.Repeat("x", laterBytes/3))
@@ -94,6 +95,18 @@ func TestMessagesForLaterHeightsAreBoundedAndUsed(t *testing.T) {
 	r.from(1, r.statement(1, 2, hba.Fast, 0, blockBytes(1, 2, "")))
 	r.from(0, r.decided(1))
 	require.Contains(t, kinds(r.take(0, isStatement)), hba.PreCommit)
+}
+
+func TestOnlyVerifiedMessagesWaitAndOnlyOnOneLinkOfEachValidator(t *testing.T) {
+	r := newRig(t, 1).start(3, 4)
+	r.Connected("5")
+	key := r.keys[3]
+	r.from(5, &pb.Envelope{Height: 1, Hello: &pb.Hello{PublicKey: key.PublicKey(), Signature: key.Sign(r.signer.domain.helloBytes("5"))}})
+	for peer, kept := range map[int]int{3: 1, 4: 0, 5: 0} {
+		r.from(peer, r.statement(3, 2, hba.Skip, 1, nil))
+		r.from(peer, r.statement(3, 2+pullWindow, hba.Skip, 1, nil))
+		require.Len(t, r.peers.get(strconv.Itoa(peer)).later.messages, kept, "peer %d", peer)
+	}
 }
 
 func TestUnaskedBlocksAreNotKept(t *testing.T) {
@@ -108,13 +121,16 @@ func TestUnaskedBlocksAreNotKept(t *testing.T) {
 func TestNothingIsDoneForABlockThatNobodyVouchesFor(t *testing.T) {
 	r := newRig(t, 1).start(0, 4)
 	block := blockBytes(0, 1, "")
+	replayed := r.statement(4, 2, hba.Fast, 3, block)
+	replayed.Certificate = r.certificate(2, hba.PreCommit, block, 0, 2, 3).Certificate
 	with := func(e *pb.Envelope) *pb.Envelope { e.Block = block; return e }
 	for name, e := range map[string]*pb.Envelope{
-		"alone":                with(&pb.Envelope{Height: 2}),
-		"with no votes":        with(r.certificate(2, hba.Commit, block)),
-		"with a faulty's vote": with(r.certificate(2, hba.Commit, block, 0)),
-		"with a stranger's":    r.statement(4, 2, hba.Fast, 0, block),
-		"too far to verify":    r.statement(0, 1000, hba.Fast, 0, block),
+		"alone":                       with(&pb.Envelope{Height: 2}),
+		"with no votes":               with(r.certificate(2, hba.Commit, block)),
+		"with a faulty's vote":        with(r.certificate(2, hba.Commit, block, 0)),
+		"with a stranger's":           r.statement(4, 2, hba.Fast, 0, block),
+		"with a replayed certificate": replayed,
+		"too far to verify":           r.statement(0, 1000, hba.Fast, 0, block),
 	} {
 		m, err := r.gate.admit("4", encode(e))
 		require.NoError(t, err, name)

@@ -157,12 +157,19 @@ func (h *hand) serveDecided(p *peer, decision *hba.Certificate) {
 // answer sends a peer at most one copy each λ, as asking costs it nothing.
 func (h *hand) answer(p *peer, a *answer, e *pb.Envelope) {
 	if a.data == nil {
-		*a = answer{laneOf(e), encode(e), map[*peer]time.Time{}}
+		data := encode(e)
+		*a = answer{laneOf(e, data), data, map[*peer]time.Time{}}
 	}
 	if now := h.now(); now.Sub(a.sentAt[p]) >= h.lambda {
 		a.sentAt[p] = now
 		h.out.sendEncoded(a.lane, a.data, p)
 	}
+}
+
+// only returns a hand that holds nothing but the encoding of one of these blocks.
+func (h *hand) only(value hba.Value) hand {
+	b := h.get(value)
+	return hand{clock: h.clock, height: h.height, out: h.out, blocks: []*block{{value: value, bytes: b.bytes, decided: b.decided}}}
 }
 
 // forget lets go of a peer whose link has closed.

@@ -1,6 +1,8 @@
 package consensus
 
 import (
+	"time"
+
 	"github.com/fairchain/fairchain/consensus/hba"
 	"github.com/fairchain/fairchain/genesis"
 )
@@ -49,7 +51,7 @@ func (d *Driver) nextHeight(decision Decision) error {
 	if d.config.OnDecide != nil {
 		d.config.OnDecide(decision)
 	}
-	d.previous = d.current
+	d.previous, d.lastHand = d.current, d.hand.only(d.current.decision.Value)
 	if err := d.enterHeight(); err != nil {
 		return err
 	}
@@ -80,7 +82,7 @@ func (d *Driver) handOver() {
 		d.out.send(certificateEnvelope(h.number, h.decision), heirs...)
 	}
 	d.tellFollowers(h.number)
-	d.push.at = d.after(d.lambda / 4)
+	d.push.add(h, d.now(), d.lambda)
 	d.catchUp.completed(len(d.hand.get(h.decision.Value).bytes))
 }
 
@@ -91,24 +93,53 @@ func (d *Driver) tellFollowers(decided int64) {
 	})...)
 }
 
-// pushDecisions runs λ/4 after the latest decision. It sends the decided blocks to
-// each validator that has not shown that it has them. Left to ask, a validator from
-// whom a faulty one withheld a block or a vote would come too late for its turn.
-// Nobody with a link falls more than one rotation behind in that way.
-func (d *Driver) pushDecisions() {
-	last := d.previous
-	if d.current.complete {
-		last = d.current
+// push times pushDecisions: λ/4 after a decision, and on a fast chain once for
+// all those that come meanwhile.
+type push struct {
+	due      alarm
+	upTo     *height // what the alarm is for
+	latest   *height
+	latestAt time.Time
+}
+
+func (p *push) add(decided *height, now time.Time, lambda time.Duration) {
+	p.latest, p.latestAt = decided, now
+	if p.due.at.IsZero() {
+		p.upTo, p.due.at = decided, now.Add(lambda/4)
 	}
-	r := d.gate.view.Load().current
-	for _, p := range d.peers.validators(r) {
-		hasLast := p.preCommitted == last.decision.Value && p.committed == last.decision.Value
-		if hasLast || last.number-p.decided > int64(min(len(r.keys), pullWindow)) {
+}
+
+// ripe returns the height up to which decisions are to be pushed now, or nil.
+func (p *push) ripe(now time.Time, lambda time.Duration) *height {
+	if !p.due.rings(now) {
+		return nil
+	}
+	ripe := p.upTo
+	if p.latest != ripe {
+		p.add(p.latest, p.latestAt, lambda)
+	}
+	return ripe
+}
+
+// pushDecisions sends the decided blocks to each validator, present or joining,
+// that has not shown that it has them. Left to ask, a validator from whom a faulty
+// one withheld a block or a vote would come too late for its turn. Nobody with a
+// link falls more than one rotation behind in that way.
+func (d *Driver) pushDecisions(last *height) {
+	v, value := d.gate.view.Load(), last.decision.Value
+	for _, p := range d.peers.all {
+		hasLast := p.preCommitted == value && p.committed == value
+		tooFar := last.number-p.decided > int64(min(len(v.current.keys), pullWindow))
+		validates := v.current.has(p.address) || v.next.has(p.address)
+		if hasLast || tooFar || !validates || !d.peers.isFirstOfItsKey(p) {
 			continue
 		}
-		for height := max(p.decided, p.pushed) + 1; height <= last.number; height++ {
-			d.serve(p, height, "")
-			p.pushed = height
+		for p.pushed = max(p.decided, p.pushed); p.pushed < last.number; p.pushed++ {
+			if height := p.pushed + 1; height == v.height || height == d.lastHand.height {
+				d.serve(p, height, "")
+			} else {
+				d.gate.archive.serve(p.id, height)
+			}
 		}
 	}
 }

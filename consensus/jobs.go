@@ -75,7 +75,7 @@ func (d *Driver) buildJob() job {
 }
 
 func (d *Driver) judgeJob(b *block) job {
-	h, limits := d.current, d.blockTime().limits()
+	h, limits := d.current, d.timeLimits()
 	return func() func() error {
 		verdict, at, err := d.application.judge(h, b, limits)
 		return d.unlessFailed(err, func() {
@@ -90,7 +90,7 @@ func (d *Driver) judgeJob(b *block) job {
 // reviewEarlyBlocks has the blocks whose time has come judged again.
 func (d *Driver) reviewEarlyBlocks() {
 	for _, b := range d.hand.blocks {
-		if !b.earlyTime.IsZero() && !b.earlyTime.After(d.blockTime().limits().latest) {
+		if !b.earlyTime.IsZero() && !b.earlyTime.After(d.timeLimits().latest) {
 			b.earlyTime = time.Time{}
 			d.carryOut(d.current.machine.Have(b.value))
 		}

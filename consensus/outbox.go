@@ -1,6 +1,8 @@
 package consensus
 
 import (
+	"github.com/cometbft/cometbft/types"
+
 	"github.com/fairchain/fairchain/consensus/hba"
 	"github.com/fairchain/fairchain/internal/base/journal"
 	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
@@ -36,7 +38,8 @@ func (o *outbox) flush() error {
 
 func (o *outbox) send(e *pb.Envelope, to ...*peer) {
 	if len(to) > 0 {
-		o.sendEncoded(laneOf(e), encode(e), to...)
+		data := encode(e)
+		o.sendEncoded(laneOf(e, data), data, to...)
 	}
 }
 
@@ -55,13 +58,18 @@ func (o *outbox) want(height int64, value hba.Value, from ...*peer) {
 	o.send(&pb.Envelope{Height: height, Want: &pb.Want{Value: []byte(value)}}, from...)
 }
 
-// smallBlock is the size of a certificate of some forty votes. A block this
-// small delays no vote, and on the same lane it shares their write.
-const smallBlock = 4 << 10
+const (
+	// smallBlock is the size of a certificate of some forty votes. A block this
+	// small delays no vote, and on the same lane it shares their write.
+	smallBlock = 4 << 10
+	// largestVote has the largest extension. A certificate of several such would
+	// not fit the votes lane.
+	largestVote = types.MaxVoteExtensionSize + smallBlock
+)
 
 // laneOf keeps votes from queueing behind blocks.
-func laneOf(e *pb.Envelope) p2p.Lane {
-	if len(e.Block) > smallBlock {
+func laneOf(e *pb.Envelope, encoded []byte) p2p.Lane {
+	if len(e.Block) > smallBlock || len(encoded) > largestVote {
 		return p2p.Blocks
 	}
 	return p2p.Votes

@@ -23,10 +23,13 @@ type peer struct {
 	// firstHeight is that of its first status, and rememberedHeight that of the
 	// first in which it had forgotten nothing. Each is 0 until then.
 	firstHeight, rememberedHeight int64
+	cameForgetful                 bool
 	startedHeight                 int64     // the latest height whose clock it has started
 	preCommitted, committed       hba.Value // its latest votes
 	watch                         watch
 
+	greetings int
+	told      reminder
 	pushed    int64 // the highest decided height that it was sent unasked
 	recovered recovery
 	later     backlog
@@ -57,7 +60,7 @@ func (p *peer) observe(m *message, now func() time.Time) {
 
 func (p *peer) observeStatus(m *message) {
 	if p.status = m.Status; p.firstHeight == 0 {
-		p.firstHeight = m.Height
+		p.firstHeight, p.cameForgetful = m.Height, m.Status.Forgetful
 	}
 	if p.rememberedHeight == 0 && !m.Status.Forgetful {
 		p.rememberedHeight = m.Height
@@ -94,6 +97,11 @@ func (ps *peers) where(condition func(*peer) bool) []*peer {
 		}
 	}
 	return chosen
+}
+
+// isFirstOfItsKey holds for one link to each validator, however many it opens.
+func (ps *peers) isFirstOfItsKey(p *peer) bool {
+	return ps.all[slices.IndexFunc(ps.all, func(other *peer) bool { return other.address == p.address })] == p
 }
 
 func (ps *peers) validators(r *roster) []*peer {

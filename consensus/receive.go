@@ -32,7 +32,9 @@ func (d *Driver) receive(m *message) error {
 		d.receiveLate(p, m)
 	case m.isDecision() && m.Block != nil:
 		d.catchUp.keep(p, m)
-	default:
+	case m.verified && d.gate.view.Load().key([]byte(p.address)) != nil && d.peers.isFirstOfItsKey(p):
+		// Any other would leave work for the moment that its height comes, when the
+		// pioneer has none to spare. Recovery makes up for an honest one.
 		p.later.add(m)
 	}
 	return nil
@@ -143,11 +145,12 @@ func (d *Driver) receiveKept() {
 }
 
 // serve answers a request for a block, or with no value for a decided height.
+// The gate answers for heights that were stored when the request came.
 func (d *Driver) serve(p *peer, height int64, value hba.Value) {
 	switch h := d.current; {
-	case height < h.number:
-		d.gate.archive.serve(p.id, height)
-	case height > h.number:
+	case height == d.lastHand.height:
+		d.lastHand.serveDecided(p, d.previous.decision)
+	case height != h.number:
 	case value != "":
 		d.hand.serve(p, value, h.decision)
 	case h.complete:

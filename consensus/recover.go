@@ -15,6 +15,15 @@ type recovery struct {
 	theirs, ours int64
 }
 
+// reminder is when a peer was last sent the previous decision, and of which height.
+type reminder struct {
+	at     time.Time
+	height int64
+}
+
+// maxGreetings is how many hellos an honest peer sends on one link.
+const maxGreetings = 2
+
 func (d *Driver) addPeer(id string, asked *atomic.Int64) {
 	p := &peer{id: id, asked: asked}
 	d.peers.all = append(d.peers.all, p)
@@ -28,6 +37,9 @@ func (d *Driver) greet(to ...*peer) {
 
 // greeted brings a peer up to date, as it may have lost all that it was sent.
 func (d *Driver) greeted(p *peer, hello *pb.Hello) {
+	if p.greetings++; p.greetings > maxGreetings {
+		return
+	}
 	p.address, p.recovered = addressOf(hello.PublicKey), recovery{}
 	d.sendStatus(p)
 	d.recover(p)
@@ -46,6 +58,7 @@ func (d *Driver) removePeer(p *peer) {
 	}
 	d.peers.remove(p)
 	d.hand.forget(p)
+	d.lastHand.forget(p)
 	d.catchUp.remove(p)
 	d.reviewAbsence()
 }
@@ -96,9 +109,7 @@ func (d *Driver) heardStatus(p *peer, m *message) {
 func (d *Driver) recover(p *peer) {
 	h := d.current
 	if p.height < h.number && d.previous != nil {
-		// That ends the height for a peer that is one behind, and shows any other how
-		// far it has to go.
-		d.out.send(certificateEnvelope(d.previous.number, d.previous.decision), p)
+		d.remind(p)
 	}
 	if p.height > h.number || p.height < h.number-1 || !h.roster.has(p.address) {
 		return
@@ -112,6 +123,16 @@ func (d *Driver) recover(p *peer) {
 	if last.theirs != p.height || last.ours != h.number || now.Sub(last.at) >= 3*d.lambda {
 		p.recovered = recovery{now, p.height, h.number}
 		d.resend(p)
+	}
+}
+
+// remind sends the previous decision, which ends the height for a peer that is one
+// behind, and shows any other how far it has to go. An honest peer reports every λ.
+func (d *Driver) remind(p *peer) {
+	h, now := d.previous, d.now()
+	if p.told.height != h.number || now.Sub(p.told.at) >= d.lambda/2 {
+		p.told = reminder{now, h.number}
+		d.out.send(certificateEnvelope(h.number, h.decision), p)
 	}
 }
 

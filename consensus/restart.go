@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/fairchain/fairchain/consensus/hba"
 	"github.com/fairchain/fairchain/internal/base/journal"
@@ -21,7 +20,7 @@ func (d *Driver) resume() error {
 		d.application.lastCall = unknownCall
 		if d.signer.journal.SignFrom() == journal.Unknown {
 			d.config.Logger.Warn("the journal was lost, so this validator signs nothing until a quorum of others has told it where it may; " +
-				"if the chain cannot go on without it, see `fairchain unsafe-reset-journal --help`")
+				"if the chain is new, or cannot go on without it, see `fairchain unsafe-reset-journal --help`")
 		}
 	}
 	return d.locateAfterLoss()
@@ -127,23 +126,20 @@ func (d *Driver) levelWithQuorum() bool {
 	return d.peers.power(next, level) >= next.quorum
 }
 
-// chainIsNew reports whether, as far as is known, the first height is undecided
-// and nobody has heard from this key.
+// chainIsNew reports whether every other validator, an honest one among them, has
+// come to the first height without a journal too. Nothing less will do: a key that
+// alone has forgotten cannot know that it has not signed there.
 func (d *Driver) chainIsNew() bool {
 	h := d.current
-	return d.previous == nil && h.decision == nil && !slices.ContainsFunc(d.peers.validators(h.roster), func(p *peer) bool {
-		return p.decided >= h.number || p.status != nil && (p.status.HeardYou || p.status.Best >= 0)
-	})
+	if d.previous != nil || h.decision != nil {
+		return false
+	}
+	blank := d.peers.power(h.roster, func(p *peer) bool { return p.firstHeight == h.number && p.cameForgetful })
+	return h.roster.includesHonest(blank) && blank+h.roster.power(d.signer.address) == h.roster.total
 }
 
-// joinNewChain signs from the first height, once every other validator has spoken.
 func (d *Driver) joinNewChain() error {
-	h := d.current
-	spoken := d.peers.power(h.roster, func(p *peer) bool { return p.status != nil })
-	if spoken+h.roster.power(d.signer.address) < h.roster.total {
-		return nil
-	}
-	if err := d.signer.journal.SetSignFrom(h.number); err != nil {
+	if err := d.signer.journal.SetSignFrom(d.current.number); err != nil {
 		return err
 	}
 	d.greet(d.peers.all...) // has them send again what the new machine has missed

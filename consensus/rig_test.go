@@ -39,6 +39,7 @@ type rig struct {
 	self        int
 	keys        []sigs.Signer
 	set         *types.ValidatorSet
+	nextSet     *types.ValidatorSet // if it differs
 	params      genesis.Params
 	journalPath string
 	now         time.Time
@@ -71,13 +72,17 @@ func newRig(t testing.TB, self int) *rig {
 		r.keys = append(r.keys, sigs.NewSigner(ed25519.GenPrivKeyFromSecret([]byte{byte(i)}), sigs.NewVerifier()))
 	}
 	slices.SortFunc(r.keys, func(a, b sigs.Signer) int { return bytes.Compare(a.PublicKey(), b.PublicKey()) })
-	var validators []*types.Validator
-	for _, key := range r.keys[:4] {
-		validators = append(validators, types.NewValidator(ed25519.PubKey(key.PublicKey()), 1))
-	}
-	r.set = types.NewValidatorSet(validators)
+	r.set = setOf(r.keys[:4]...)
 	require.NoError(t, journal.Create(r.journalPath))
 	return r
+}
+
+func setOf(keys ...sigs.Signer) *types.ValidatorSet {
+	var validators []*types.Validator
+	for _, key := range keys {
+		validators = append(validators, types.NewValidator(ed25519.PubKey(key.PublicKey()), 1))
+	}
+	return types.NewValidatorSet(validators)
 }
 
 // start starts the driver, or restarts it, and links the given peers.
@@ -205,6 +210,7 @@ func (r *rig) take(peer int, wanted func(*pb.Envelope) bool) []*pb.Envelope {
 }
 
 func isStatement(e *pb.Envelope) bool { return e.Statement != nil }
+func hasBlock(e *pb.Envelope) bool    { return e.Block != nil }
 func isWant(e *pb.Envelope) bool      { return e.Want != nil }
 
 func (r *rig) Send(peer string, _ p2p.Lane, message []byte) bool {
@@ -231,7 +237,10 @@ func (r *rig) CheckBlock(b *chain.Block) error {
 func (r *rig) Head() *chain.Head {
 	head := &chain.Head{
 		Height: int64(len(r.applied)) + 1, LastBlockTime: genesisTime, Validators: r.set, NextValidators: r.set,
-		Pioneer: []byte(addressOf(r.keys[len(r.applied)%4].PublicKey())), Extensions: r.extensions,
+		Pioneer: []byte(addressOf(r.keys[len(r.applied)%min(4, r.set.Size())].PublicKey())), Extensions: r.extensions,
+	}
+	if r.nextSet != nil {
+		head.NextValidators = r.nextSet
 	}
 	if head.Height > 1 {
 		head.LastValidators = r.set

@@ -122,3 +122,16 @@ func TestLastCommitAnchorsTime(t *testing.T) {
 	require.ErrorContains(t, check(time.Hour, 55*time.Second-1), "before that of its last commit")
 	require.NoError(t, check(0, 0), "a commit from the future does not make the present late")
 }
+
+// One liar is enough to keep a slow clock from being corrected.
+func TestClocksThatDisagreeFindABlockInALaterPioneerIteration(t *testing.T) {
+	signers, truth := newRig(t, 1).start().current.roster, genesisTime.Add(time.Hour)
+	right := blockTime{truth, truth, truth.Add(-6 * time.Second), signers}
+	slow := blockTime{genesisTime, genesisTime, right.previous, signers}
+	block := &types.Block{Header: types.Header{Time: slow.stamp(nil, nil)}, LastCommit: &types.Commit{Signatures: []types.CommitSig{
+		{BlockIDFlag: types.BlockIDFlagCommit, ValidatorAddress: []byte(signers.addresses[0]), Timestamp: truth},
+	}}}
+	require.True(t, right.stamp(nil, nil).After(slow.limits(3).latest))
+	require.Error(t, right.limits(2).checkAnchor(block))
+	require.NoError(t, right.limits(3).checkAnchor(block))
+}

@@ -75,7 +75,8 @@ validator. Flags are recorded in config.toml. Files that exist are kept.`,
 			return err
 		}
 		if !h.KnowsWhatItSigned() {
-			fmt.Fprintln(cmd.ErrOrStderr(), "Note: the validator key has no journal here, so the node will ask its peers where it is safe to sign.")
+			fmt.Fprintln(cmd.ErrOrStderr(), "Note: the validator key has no journal here, so the node will ask its peers where it is safe to sign. "+
+				"If it has none to ask, see `fairchain unsafe-reset-journal --help`.")
 		}
 		if *format == "json" {
 			return printJSON(cmd, map[string]any{"home": h.Dir, "node_id": id, "created": append([]string{}, created...)})
@@ -154,9 +155,10 @@ func newResetJournalCommand() *cobra.Command {
 
 Use it when the journal is damaged, or was lost and the chain cannot go on without
 this validator. Give a height at which the key has certainly signed nothing: two
-above the latest block of any node is safe. A lower one can make the key sign
-twice, which is evidence against it and counts as one of the faults that the chain
-tolerates. Blocks and application state are not touched.`,
+above the latest block of any node is safe, and so is the first height of a chain
+that has not begun. A lower one can make the key sign twice, which is evidence
+against it and counts as one of the faults that the chain tolerates. Blocks and
+application state are not touched.`,
 		Args: cobra.NoArgs,
 	}
 	dir := addHomeFlag(cmd)

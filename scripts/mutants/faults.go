@@ -1,160 +1,167 @@
 package main
 
-// fault is a mistake that the consensus code could have, as an edit of one file.
+// fault is a mistake that the consensus code could have, as edits of one file.
 type fault struct {
-	name     string
-	file     string
-	old, new string
+	name  string
+	file  string
+	edits []string // the old text and the new, in turn
 }
 
+func plant(name, file string, edits ...string) fault { return fault{name, file, edits} }
+
 var faults = []fault{
-	{
+	plant(
 		"the paper's quorum", "consensus/hba/tally.go",
 		"return 2*total/3 + 1",
 		"return 2*((total-1)/3) + 1",
-	},
-	{
+	),
+	plant(
 		"committing a stale lock", "consensus/hba/rules.go",
 		"if m.best.Rank() == m.iteration {\n\t\tm.signCommit(m.best)",
-		"if m.best != nil && (m.best.Iteration == m.iteration || m.stayed) {\n" +
+		"if m.best != nil && (m.best.Iteration == m.iteration || m.stayed) {\n"+
 			"m.signCommit(&Certificate{Iteration: m.iteration, Value: m.best.Value})",
-	},
-	{
+	),
+	plant(
 		"ignoring the lock in a leader iteration", "consensus/hba/iteration.go",
 		"if m.best != nil {\n\t\treturn m.best.Value, m.outranks(m.best)\n\t}",
 		"",
-	},
-	{
+	),
+	plant(
 		"ignoring the lock in a pioneer iteration", "consensus/hba/iteration.go",
-		"fast == nil || !m.lockAllows(fast)",
-		"fast == nil",
-	},
-	{
+		"return m.lock == nil ||",
+		"return true ||",
+	),
+	plant(
 		"not following best", "consensus/hba/iteration.go",
 		"if m.best != nil {\n\t\treturn m.best.Value, m.outranks(m.best)",
 		"if m.lock != nil {\nreturn m.lock.Value, m.held[m.lock.Value]",
-	},
-	{
+	),
+	plant(
 		"no later pioneer iterations", "consensus/hba/iteration.go",
 		"const pioneerEvery = 3",
 		"const pioneerEvery = 1 << 20",
-	},
-	{
+	),
+	plant(
 		"sending before the sync", "consensus/outbox.go",
 		"if err := o.journal.Sync(); err != nil {",
-		"for _, out := range o.waiting {\no.network.Send(out.peer, out.lane, out.data)\n}\no.waiting = nil\n" +
+		"for _, out := range o.waiting {\no.network.Send(out.peer, out.lane, out.data)\n}\no.waiting = nil\n"+
 			"if err := o.journal.Sync(); err != nil {",
-	},
-	{
+	),
+	plant(
 		"forgetting the lock on restart", "consensus/hba/recover.go",
 		"for _, certificate := range proofs {\n\t\tm.recordCertificate(certificate)",
 		"m.lock = nil\nfor _, certificate := range proofs {\nif certificate.Kind != PreCommit {\nm.recordCertificate(certificate)\n}",
-	},
-	{
+	),
+	plant(
 		"not checking who a block names", "consensus/hba/blocks.go",
 		" && block.Proposer == proposal.From",
 		"",
-	},
-	{
+	),
+	plant(
 		"not keeping the block with the vote", "consensus/signer.go",
 		"e.Block, b.durable = b.bytes, true",
 		"b.durable = true",
-	},
-	{
+	),
+	plant(
 		"not pushing decisions to a starved validator", "consensus/driver.go",
-		"d.pushDecisions()",
+		"d.pushDecisions(decided)",
 		"",
-	},
-	{
+	),
+	plant(
 		"not waking the pioneer", "consensus/pace.go",
 		"case h.prompted || ps.haveStarted(h.roster, h.number):",
 		"case h.prompted:",
-	},
-	{
+	),
+	plant(
 		"not building afresh", "consensus/hba/blocks.go",
 		"return m.hasBuiltSince(m.iteration)",
 		"return m.hasBuiltSince(0)",
-	},
-	{
+	),
+	plant(
 		"letting the application outrank a certificate", "consensus/hba/blocks.go",
 		"return m.held[certificate.Value]",
-		"return m.held[certificate.Value] && (!m.judged(certificate.Value) || m.blocks[certificate.Value].Valid)",
-	},
-	{
+		"return m.blocks[certificate.Value].Valid",
+		"\tcase m.config.Self == Observer || m.decision != nil:\n\t\treturn nil\n",
+		"case m.config.Self == Observer || m.decision != nil:\nreturn nil\n"+
+			"case m.best != nil && m.held[m.best.Value] && !m.judged(m.best.Value):\nreturn []*Message{{Value: m.best.Value}}\n",
+		" && fast.Certificate == nil && m.lockAllows",
+		" && m.lockAllows",
+	),
+	plant(
 		"trusting two thirds of the others after a lost disk", "consensus/restart.go",
 		"return d.peers.power(next, level) >= next.quorum",
 		"return 3*d.peers.power(next, level) >= 2*(next.total-next.power(d.signer.address))",
-	},
-	{
+	),
+	plant(
 		"trusting another node that has lost its disk", "consensus/peers.go",
 		" && !m.Status.Forgetful",
 		"",
-	},
-	{
+	),
+	plant(
 		"not processing the decided block last", "consensus/application.go",
 		`a.lastCall == "" || a.lastCall == decided.value`,
 		"true",
-	},
-	{
+	),
+	plant(
 		"forgetting proposal calls on restart", "consensus/restart.go",
 		"d.application.lastCall = unknownCall",
 		"",
-	},
-	{
+	),
+	plant(
 		"decoding a stranger's blocks", "consensus/gate.go",
 		"\t\tm.dropBlock()\n\t\treturn nil\n",
 		"",
-	},
-	{
+	),
+	plant(
 		"judging inits in a pioneer iteration", "consensus/hba/blocks.go",
 		"case !m.isPioneerIteration(m.iteration) && (m.listened || m.heardEveryone()):\n\t\treturn m.awaitedInits()",
 		"case len(m.contenders) > 0:\nreturn m.contenders",
-	},
-	{
+	),
+	plant(
 		"no cap on a block's cost", "consensus/application.go",
 		"refusal := a.checkCost(b.bytes)",
 		"var refusal error",
-	},
-	{
+	),
+	plant(
 		"timers that run while the application works", "consensus/jobs.go",
 		"d.timers.standStill(d.worker.busy)",
 		"",
-	},
-	{
+	),
+	plant(
 		"judging a block before sending it", "consensus/driver.go",
 		"if err := d.out.flush(); err != nil {\n\t\treturn next, err\n\t}",
-		"h := d.current\n_, unjudged := h.machine.NextToJudge()\n" +
-			"if !unjudged || h.self != h.pioneer || h.machine.Position().Iteration > 0 {\n" +
+		"h := d.current\n_, unjudged := h.machine.NextToJudge()\n"+
+			"if !unjudged || h.self != h.pioneer || h.machine.Position().Iteration > 0 {\n"+
 			"if err := d.out.flush(); err != nil {\nreturn next, err\n}\n}",
-	},
-	{
+	),
+	plant(
 		"waiting for a validator that has fallen behind", "consensus/absence.go",
 		"from = a.fallsBehind(p.height)",
 		"",
-	},
-	{
+	),
+	plant(
 		"stamping a block by a wrong clock", "consensus/blocktime.go",
 		"at := t.agreed",
 		"at := t.local",
-	},
-	{
+	),
+	plant(
 		"no anchor for a block's time", "consensus/application.go",
 		"refusal = limits.checkAnchor(b.decoded.Block)",
 		"",
-	},
-	{
+	),
+	plant(
 		"hurrying for a transaction that is left out", "consensus/pace.go",
 		" && (p.quiet < len(r.keys) || p.changes() != p.seen)",
 		"",
-	},
-	{
+	),
+	plant(
 		"not waiting for late commits", "consensus/jobs.go",
 		" && d.awaitCommits().IsZero():",
 		":",
-	},
-	{
+	),
+	plant(
 		"timers that run during the wait for commits", "consensus/timers.go",
 		"latest(earliest(t.stillSince, t.now()), t.from)",
 		"earliest(t.stillSince, t.now())",
-	},
+	),
 }

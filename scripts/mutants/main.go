@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -46,9 +47,9 @@ func run(runs int, only string) error {
 			return fmt.Errorf("%s: %w", f.name, err)
 		case report.Failure == nil:
 			missed++
-			fmt.Printf("%-45s MISSED in %d runs\n", f.name, report.Runs)
+			fmt.Printf("%-52s MISSED in %d runs\n", f.name, report.Runs)
 		default:
-			fmt.Printf("%-45s run %5d  %s\n", f.name, report.Runs, report.Failure.Violation)
+			fmt.Printf("%-52s run %5d  %s\n", f.name, report.Runs, report.Failure.Violation)
 		}
 	}
 	if planted == 0 {
@@ -66,10 +67,14 @@ func (f fault) apply(root string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if count := strings.Count(string(source), f.old); count != 1 {
-		return "", fmt.Errorf("%s has the code to change %d times, not once", f.file, count)
+	text := string(source)
+	for edit := range slices.Chunk(f.edits, 2) {
+		if count := strings.Count(text, edit[0]); count != 1 {
+			return "", fmt.Errorf("%s has the code to change %d times, not once", f.file, count)
+		}
+		text = strings.Replace(text, edit[0], edit[1], 1)
 	}
-	return strings.Replace(string(source), f.old, f.new, 1), nil
+	return text, nil
 }
 
 // build compiles the fairchain command with the fault in it.

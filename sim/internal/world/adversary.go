@@ -134,7 +134,7 @@ func (a *adversary) intercept(from, to *process, e *pb.Envelope, data []byte) {
 		}
 	case Feign:
 		if e.Status != nil {
-			data = encode(&pb.Envelope{Height: 1, Status: &pb.Status{Best: -1, Base: 1}})
+			data = encode(&pb.Envelope{Height: 1, Status: &pb.Status{Best: -1, Base: 1, Forgetful: a.chance(0.3)}})
 		}
 	case Twins:
 		if favoured != (from.index == from.node) && e.Height%3 != 0 {

@@ -30,6 +30,8 @@ type application struct {
 	// lastCall is the height's latest proposal call: "prepare", or a block's value.
 	lastCall string
 	judged   []*block
+	// grudges are the blocks that it will always reject, as it has once.
+	grudges []*block
 
 	job     func() // given by the driver, and not begun
 	answer  func() // that is held up while it hangs
@@ -138,7 +140,10 @@ func (a *application) CheckBlock(candidate *chain.Block) error {
 		return chain.ErrInvalidBlock
 	}
 	a.verify(b)
-	if a.lastCall = b.value; a.rejects || !b.valid && !a.isFaulty() {
+	if a.rejects && a.process.world.chance(0.7) {
+		a.grudges = append(a.grudges, b)
+	}
+	if a.lastCall = b.value; a.rejects || slices.Contains(a.grudges, b) || !b.valid && !a.isFaulty() {
 		return chain.ErrInvalidBlock
 	}
 	return nil
@@ -175,7 +180,7 @@ func (a *application) Apply(decided *chain.Block, commit *types.ExtendedCommit) 
 	}
 	a.verify(b)
 	a.spend("execute a block", a.execute)
-	a.lastCall, a.judged = "", a.judged[:0]
+	a.lastCall, a.judged, a.grudges = "", a.judged[:0], nil
 	p.world.checker.decided(p, b, commit.Round)
 	p.ledger.add(b, commit)
 	return nil

@@ -124,17 +124,17 @@ func (s *storm) changeMoods() {
 	}
 }
 
-// wipe empties an honest node's disk. Another must be past the first heights: a
-// chain that every honest node has forgotten is a new one.
+// wipe empties an honest node's disk. Another must still have its own: a chain
+// that every honest validator has forgotten is a new one.
 func (s *storm) wipe(p *process) {
 	remembers := slices.ContainsFunc(s.processes, func(other *process) bool {
-		return other != p && s.isHonest(other.node) && other.ledger.height() > 2
+		return other != p && s.isHonest(other.node) && !other.wiped && s.powers[other.node] > 0
 	})
 	if s.storm == s && p.driver != nil && s.isHonest(p.node) && remembers {
 		s.tracef(p.ledger.height(), "%v loses its data", p)
 		p.crash()
 		p.format(journal.Unknown)
-		p.forgotten = s.checker.signedUpTo(p.node)
+		p.wiped, p.forgotten = true, s.checker.signedUpTo(p.node)
 	}
 }
 

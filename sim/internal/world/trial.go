@@ -192,7 +192,7 @@ func (w *world) loseDisks(d dice) (lost int) {
 	lost = pick(d, 1, 1, 1, 2)
 	for range lost {
 		storm, p := w.storm, w.processes[d.IntN(len(w.powers))]
-		w.after(w.lambdas(5, 60), func() { storm.wipe(p) })
+		w.after(w.lambdas(0, 60), func() { storm.wipe(p) })
 	}
 	return lost
 }

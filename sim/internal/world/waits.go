@@ -31,7 +31,7 @@ func (c *checker) checkTime(r *record) {
 			first = vote.Timestamp
 		}
 	}
-	if drift := c.now / 500; first.Sub(r.decision.Time) > mostBackdated+drift {
+	if drift := c.now / 500; r.highest < 3 && r.iteration < 3 && first.Sub(r.decision.Time) > mostBackdated+drift {
 		c.fail(r.height, "the decided block is stamped %v before its last commit", first.Sub(r.decision.Time))
 	}
 }

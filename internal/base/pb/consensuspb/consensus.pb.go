@@ -226,7 +226,8 @@ type Status struct {
 	Started bool `protobuf:"varint,3,opt,name=started,proto3" json:"started,omitempty"`
 	// The lowest height that the sender can serve.
 	Base int64 `protobuf:"varint,4,opt,name=base,proto3" json:"base,omitempty"`
-	// The sender has seen the recipient's key sign at this height.
+	// The sender has seen the recipient's key sign at this height. Only release
+	// 0.1.0 reads it.
 	HeardYou bool `protobuf:"varint,5,opt,name=heard_you,json=heardYou,proto3" json:"heard_you,omitempty"`
 	// The sender has decided this height and holds its block, which it is executing.
 	Decided bool `protobuf:"varint,6,opt,name=decided,proto3" json:"decided,omitempty"`
