@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fairchain/fairchain/consensus/hba"
@@ -66,24 +67,33 @@ func (d *Driver) holdsDecided() bool {
 }
 
 // handOver is rule 5. It runs once the decided block is in hand and before that
-// is executed, so that others execute it at the same time. The next pioneer
-// learns of the decision at once, and in RBA mode anyone may propose next.
+// is executed, so that others execute it at the same time. An heir that has voted
+// for the block is about to decide by itself, and is left to pushDecisions.
 func (d *Driver) handOver() {
 	h, next := d.current, d.gate.view.Load().next
 	if h.complete || !d.holdsDecided() {
 		return
 	}
-	h.complete = true
-	pioneer := next.addresses[hba.NextPioneer(next.keys, h.roster.keys[h.pioneer])]
-	heirs := d.peers.where(func(p *peer) bool {
-		return p.decided < h.number && (p.address == pioneer || d.isRBA() && next.has(p.address))
-	})
-	if len(heirs) > 0 {
-		d.out.send(certificateEnvelope(h.number, h.decision), heirs...)
+	h.complete, h.heirs = true, next.addresses
+	if !d.isRBA() {
+		pioneer := hba.NextPioneer(next.keys, h.roster.keys[h.pioneer])
+		h.heirs = next.addresses[pioneer : pioneer+1]
+	}
+	for _, p := range d.peers.all {
+		if p.preCommitted != h.decision.Value {
+			d.tellHeir(p, h)
+		}
 	}
 	d.tellFollowers(h.number)
 	d.push.add(h, d.now(), d.lambda)
 	d.catchUp.completed(len(d.hand.get(h.decision.Value).bytes))
+}
+
+// tellHeir sends a decision to a peer that may propose next and may lack it.
+func (d *Driver) tellHeir(p *peer, h *height) {
+	if p.decided < h.number && slices.Contains(h.heirs, p.address) {
+		d.remind(p, h)
+	}
 }
 
 // tellFollowers has the nodes that get no votes ask for a decided height.
@@ -128,10 +138,13 @@ func (p *push) ripe(now time.Time, lambda time.Duration) *height {
 func (d *Driver) pushDecisions(last *height) {
 	v, value := d.gate.view.Load(), last.decision.Value
 	for _, p := range d.peers.all {
-		hasLast := p.preCommitted == value && p.committed == value
+		if p.preCommitted == value && p.committed == value {
+			d.tellHeir(p, last)
+			continue
+		}
 		tooFar := last.number-p.decided > int64(min(len(v.current.keys), pullWindow))
 		validates := v.current.has(p.address) || v.next.has(p.address)
-		if hasLast || tooFar || !validates || !d.peers.isFirstOfItsKey(p) {
+		if tooFar || !validates || !d.peers.isFirstOfItsKey(p) {
 			continue
 		}
 		for p.pushed = max(p.decided, p.pushed); p.pushed < last.number; p.pushed++ {

@@ -65,3 +65,18 @@ func TestCertificateWithLargeExtensionsTakesTheLaneThatItFits(t *testing.T) {
 	}
 	require.Equal(t, p2p.Blocks, laneOf(e, encode(e)))
 }
+
+func TestNextPioneerIsToldAtOnceUnlessItHasVoted(t *testing.T) {
+	isCertificate := func(e *pb.Envelope) bool { return e.Certificate != nil }
+	for voted, want := range map[bool][]int{false: {1, 1}, true: {0, 1}} {
+		r := newRig(t, 3).start(0, 1, 2)
+		if block := blockBytes(0, 1, ""); voted {
+			r.from(1, r.statement(1, 1, hba.PreCommit, 0, block))
+			r.from(1, r.statement(1, 1, hba.Commit, 0, block))
+		}
+		r.from(0, r.decided(1))
+		atOnce := len(r.take(1, isCertificate))
+		r.wait(lambda / 4)
+		require.Equal(t, want, []int{atOnce, len(r.take(1, isCertificate))})
+	}
+}

@@ -31,6 +31,8 @@ type height struct {
 	prompted bool
 	// complete reports that the decided block is in hand, and peers have been told.
 	complete bool
+	// heirs are then those who may propose next: the pioneer, or in RBA mode everyone.
+	heirs []string
 }
 
 // vote turns a seal into the machine's message, under this height's rules.

@@ -15,7 +15,7 @@ type recovery struct {
 	theirs, ours int64
 }
 
-// reminder is when a peer was last sent the previous decision, and of which height.
+// reminder is when a peer was last sent a decision, and of which height.
 type reminder struct {
 	at     time.Time
 	height int64
@@ -109,7 +109,7 @@ func (d *Driver) heardStatus(p *peer, m *message) {
 func (d *Driver) recover(p *peer) {
 	h := d.current
 	if p.height < h.number && d.previous != nil {
-		d.remind(p)
+		d.remind(p, d.previous)
 	}
 	if p.height > h.number || p.height < h.number-1 || !h.roster.has(p.address) {
 		return
@@ -126,11 +126,10 @@ func (d *Driver) recover(p *peer) {
 	}
 }
 
-// remind sends the previous decision, which ends the height for a peer that is one
-// behind, and shows any other how far it has to go. An honest peer reports every λ.
-func (d *Driver) remind(p *peer) {
-	h, now := d.previous, d.now()
-	if p.told.height != h.number || now.Sub(p.told.at) >= d.lambda/2 {
+// remind sends a decision, which ends the height for a peer that is at it,
+// and shows any other how far it has to go. An honest peer reports every λ.
+func (d *Driver) remind(p *peer, h *height) {
+	if now := d.now(); p.told.height != h.number || now.Sub(p.told.at) >= d.lambda/2 {
 		p.told = reminder{now, h.number}
 		d.out.send(certificateEnvelope(h.number, h.decision), p)
 	}
