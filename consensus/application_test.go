@@ -50,7 +50,7 @@ func TestPioneerSendsItsBlockBeforeItJudgesIt(t *testing.T) {
 	r.pending, r.stuck = true, true
 	r.wait(0)
 	r.job()
-	r.wait(0)
+	r.wait(lambda / 1000)
 	require.Equal(t, []hba.Kind{hba.Fast}, kinds(r.take(1, isStatement)))
 	require.Equal(t, []string{"prepare"}, r.calls)
 }

@@ -197,14 +197,16 @@ func (d *Driver) Step() (next time.Time, err error) {
 		d.carryOut(d.current.machine.Start())
 	}
 	d.handOver()
-	if err := d.out.flush(); err != nil {
-		return next, err
+	held := d.awaitOwnVote(now)
+	if held.IsZero() {
+		if err := d.out.flush(); err != nil {
+			return next, err
+		}
 	}
-	// A pioneer's block has left by now, so it is judged everywhere at once.
 	awaited := d.awaitCommits()
 	d.dispatch()
 	d.publishStatus()
-	return earliest(start, awaited, d.timers.next(), d.wake.at, d.hand.fetch.at, d.push.due.at, d.catchUp.overdue.at,
+	return earliest(start, held, awaited, d.timers.next(), d.wake.at, d.hand.fetch.at, d.push.due.at, d.catchUp.overdue.at,
 		d.absence.review.at, d.report.at), nil
 }
 

@@ -60,10 +60,12 @@ func TestNothingIsSentWhenTheJournalFails(t *testing.T) {
 	r := newRig(t, 0).start(1, 2, 3)
 	require.NoError(t, r.config.Journal.Close())
 	r.pending = true
+	for range 2 { // to build and to judge
+		_, err := r.Step()
+		require.NoError(t, err)
+		r.job()
+	}
 	_, err := r.Step()
-	require.NoError(t, err)
-	r.job()
-	_, err = r.Step()
 	require.ErrorContains(t, err, "write the journal")
 	require.Empty(t, r.take(1, isStatement))
 }

@@ -65,6 +65,9 @@ func (d *Driver) sign(m *hba.Message, extension []byte) []hba.Effect {
 	h := d.current
 	d.signer.seal(h, m, d.now(), extension)
 	d.signer.record(h, m, d.hand.get(m.Value))
+	if m.Kind == hba.Fast {
+		h.proposedAt = d.now()
+	}
 	if m.Kind == hba.Fast || m.Kind == hba.Init {
 		d.hand.sendWith(m, d.peers.validators(h.roster)...)
 	} else {

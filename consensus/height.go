@@ -25,8 +25,9 @@ type height struct {
 	machine       *hba.Machine
 	decision      *hba.Certificate
 
-	enteredAt time.Time
-	startedAt time.Time
+	enteredAt  time.Time
+	startedAt  time.Time
+	proposedAt time.Time // of this node's latest fast
 	// prompted reports that another validator's clock has started.
 	prompted bool
 	// complete reports that the decided block is in hand, and peers have been told.

@@ -58,6 +58,17 @@ func (d *Driver) awaitCommits() time.Time {
 	return time.Time{}
 }
 
+// awaitOwnVote returns until when a pioneer holds its block back, or the zero time
+// if it does not. A quick application's verdict comes in time to share the block's
+// sync. A slow one is not waited for, so that all judge the block side by side.
+func (d *Driver) awaitOwnVote(now time.Time) time.Time {
+	h := d.current
+	if until := h.proposedAt.Add(d.lambda / 1000); now.Before(until) && h.step() == "propose" {
+		return until
+	}
+	return time.Time{}
+}
+
 func (d *Driver) buildJob() job {
 	d.queue.build = false
 	var last *types.ExtendedCommit

@@ -128,11 +128,11 @@ var faults = []fault{
 		"",
 	),
 	plant(
-		"judging a block before sending it", "consensus/driver.go",
-		"if err := d.out.flush(); err != nil {\n\t\treturn next, err\n\t}",
-		"h := d.current\n_, unjudged := h.machine.NextToJudge()\n"+
-			"if !unjudged || h.self != h.pioneer || h.machine.Position().Iteration > 0 {\n"+
-			"if err := d.out.flush(); err != nil {\nreturn next, err\n}\n}",
+		"judging a block before sending it", "consensus/jobs.go",
+		"now.Before(until) && h.step()",
+		"until.Year() > 1 && h.machine.Position().Iteration == 0 && h.step()",
+		"h.proposedAt.Add(d.lambda / 1000)",
+		"h.proposedAt.Add(1000 * d.lambda)",
 	),
 	plant(
 		"waiting for a validator that has fallen behind", "consensus/absence.go",
