@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"context"
-	"runtime"
 	"sync"
 )
 
@@ -48,9 +47,6 @@ func (t *thread) run() {
 	for {
 		select {
 		case steps := <-t.calls:
-			// On one processor the links' writers must go first, or what the driver
-			// has just sent would wait for the call.
-			runtime.Gosched()
 			steps[0]()
 			steps[1]()
 		case <-t.stopped.Done():

@@ -12,7 +12,12 @@ import (
 type runningCalls struct {
 	mu    sync.Mutex
 	calls []*runningCall // oldest first
+	// Every CheckTx comes through here, so a call that nobody watched is used again,
+	// and only the monotonic clock is read.
+	spare *runningCall
 }
+
+var loadedAt = time.Now()
 
 type runningCall struct {
 	method string
@@ -23,7 +28,11 @@ type runningCall struct {
 func (r *runningCalls) begin(method string) *runningCall {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	call := &runningCall{method: method, since: time.Now()}
+	call := r.spare
+	if r.spare = nil; call == nil {
+		call = new(runningCall)
+	}
+	call.method, call.since = method, loadedAt.Add(time.Since(loadedAt))
 	r.calls = append(r.calls, call)
 	return call
 }
@@ -34,6 +43,8 @@ func (r *runningCalls) end(call *runningCall) {
 	r.calls = slices.DeleteFunc(r.calls, func(c *runningCall) bool { return c == call })
 	if call.ended != nil {
 		close(call.ended)
+	} else {
+		r.spare = call
 	}
 }
 
