@@ -1,13 +1,19 @@
 package main
 
-// fault is a mistake that the consensus code could have, as edits of one file.
+// fault is a mistake that the consensus code could have.
 type fault struct {
 	name  string
-	file  string
-	edits []string // the old text and the new, in turn
+	edits map[string][]string // by file: the old text and the new, in turn
 }
 
-func plant(name, file string, edits ...string) fault { return fault{name, file, edits} }
+func plant(name, file string, edits ...string) fault {
+	return fault{name, map[string][]string{file: edits}}
+}
+
+func (f fault) and(file string, edits ...string) fault {
+	f.edits[file] = edits
+	return f
+}
 
 var faults = []fault{
 	plant(
@@ -111,6 +117,13 @@ var faults = []fault{
 		"decoding a stranger's blocks", "consensus/gate.go",
 		"\t\tm.dropBlock()\n\t\treturn nil\n",
 		"",
+	).and(
+		"consensus/receive.go",
+		"\tcase m.verified && d.gate",
+		"case p.address == \"\" || m.verified && d.gate",
+		"\th := d.current\n\tstatement, certificate, ok := d.open(p, h, m)",
+		"if m.Block != nil && p.address == \"\" {\n_, _ = d.config.DecodeBlock(m.Block)\n}\n"+
+			"h := d.current\nstatement, certificate, ok := d.open(p, h, m)",
 	),
 	plant(
 		"judging inits in a pioneer iteration", "consensus/hba/blocks.go",

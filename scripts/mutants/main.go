@@ -61,36 +61,43 @@ func run(runs int, only string) error {
 	return nil
 }
 
-// apply returns the fault's file with the fault in it.
-func (f fault) apply(root string) (string, error) {
-	source, err := os.ReadFile(filepath.Join(root, f.file))
-	if err != nil {
-		return "", err
-	}
-	text := string(source)
-	for edit := range slices.Chunk(f.edits, 2) {
-		if count := strings.Count(text, edit[0]); count != 1 {
-			return "", fmt.Errorf("%s has the code to change %d times, not once", f.file, count)
+// apply returns the fault's files with the fault in them.
+func (f fault) apply(root string) (map[string]string, error) {
+	sources := map[string]string{}
+	for file, edits := range f.edits {
+		source, err := os.ReadFile(filepath.Join(root, file))
+		if err != nil {
+			return nil, err
 		}
-		text = strings.Replace(text, edit[0], edit[1], 1)
+		sources[file] = string(source)
+		for edit := range slices.Chunk(edits, 2) {
+			if count := strings.Count(sources[file], edit[0]); count != 1 {
+				return nil, fmt.Errorf("%s has the code to change %d times, not once", file, count)
+			}
+			sources[file] = strings.Replace(sources[file], edit[0], edit[1], 1)
+		}
 	}
-	return text, nil
+	return sources, nil
 }
 
 // build compiles the fairchain command with the fault in it.
 func build(f fault, dir string) (binary string, err error) {
-	source, err := f.apply(".")
+	sources, err := f.apply(".")
 	if err != nil {
 		return "", err
 	}
-	mutant, overlay := filepath.Join(dir, "mutant.go"), filepath.Join(dir, "overlay.json")
-	replace, err := json.Marshal(map[string]any{"Replace": map[string]string{f.file: mutant}})
+	mutants := map[string]string{}
+	for file, source := range sources {
+		mutants[file] = filepath.Join(dir, filepath.Base(file))
+		if err := os.WriteFile(mutants[file], []byte(source), 0o600); err != nil {
+			return "", err
+		}
+	}
+	replace, err := json.Marshal(map[string]any{"Replace": mutants})
 	if err != nil {
 		return "", err
 	}
-	if err := os.WriteFile(mutant, []byte(source), 0o600); err != nil {
-		return "", err
-	}
+	overlay := filepath.Join(dir, "overlay.json")
 	if err := os.WriteFile(overlay, replace, 0o600); err != nil {
 		return "", err
 	}

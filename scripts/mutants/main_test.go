@@ -10,9 +10,11 @@ import (
 
 func TestEveryFaultStillFitsTheCode(t *testing.T) {
 	for _, f := range faults {
-		source, err := f.apply("../..")
+		sources, err := f.apply("../..")
 		require.NoError(t, err, f.name)
-		_, err = parser.ParseFile(token.NewFileSet(), f.file, source, 0)
-		require.NoError(t, err, f.name)
+		for file, source := range sources {
+			_, err = parser.ParseFile(token.NewFileSet(), file, source, 0)
+			require.NoError(t, err, f.name)
+		}
 	}
 }

@@ -18,6 +18,9 @@ type storm struct {
 	sieve   [classCount]float64
 	filters map[batch]filter
 
+	// straggler, if not nil, gets no message.
+	straggler *process
+
 	// sides, if not nil, partitions the processes.
 	sides  []bool
 	oneWay bool // only messages from side true to side false are lost
@@ -170,7 +173,7 @@ func (s *storm) severs(a, b *process) bool { return s.separates(a, b) && s.sever
 
 // fate returns how many copies of a message arrive, and how much later than usual.
 func (s *storm) fate(from, to *process, e *pb.Envelope) (copies int, held time.Duration) {
-	if s.separates(from, to) || s.chance(s.loss) {
+	if s.separates(from, to) || to == s.straggler || s.chance(s.loss) {
 		return 0, 0
 	}
 	if f := s.filterOf(e); f.passes != nil && !f.passes[to.node] {

@@ -104,8 +104,8 @@ func (t Trial) draw(d dice, stormy bool) (s setup, adaptive Behaviour) {
 	}
 	s.realVRF = s.params.Mode == genesis.ModeRBA && !stormy && n <= 7 && d.chance(0.2)
 	behaviour := 1 + Behaviour(d.IntN(int(behaviourCount)-1))
-	if stormy && d.chance(0.4) {
-		behaviour = Selective
+	if stormy && d.chance(0.45) {
+		behaviour = pick(d, Selective, Selective, Selective, Selective, Selective, Feign)
 	}
 	switch {
 	case d.chance(0.1) && !s.realVRF:
@@ -189,11 +189,18 @@ func (w *world) loseDisks(d dice) (lost int) {
 	if !d.chance(0.1) && (!d.chance(0.5) || !w.canSpareOne() && !w.adversary.present[Feign]) {
 		return 0
 	}
-	lost = pick(d, 1, 1, 1, 2)
-	for range lost {
-		storm, p := w.storm, w.processes[d.IntN(len(w.powers))]
-		w.after(w.lambdas(0, 60), func() { storm.wipe(p) })
+	// The danger is in the reports of one who lags, so one is often made to.
+	storm, nodes := w.storm, d.Perm(len(w.powers))
+	if d.chance(0.7) {
+		storm.straggler = w.processes[nodes[len(nodes)-1]]
 	}
+	lost = min(pick(d, 1, 1, 2), len(nodes))
+	w.after(w.lambdas(0, 60), func() {
+		for _, node := range nodes[:lost] {
+			storm.wipe(w.processes[node])
+		}
+		storm.straggler = nil
+	})
 	return lost
 }
 
