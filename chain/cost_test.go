@@ -63,6 +63,11 @@ func TestCostCap(t *testing.T) {
 	}
 }
 
+func TestBlockOverMaxBytesIsRefusedBeforeItIsDecoded(t *testing.T) {
+	f := newFixture(t).open()
+	require.ErrorContains(t, f.CheckCost(make([]byte, f.params().Block.MaxBytes+1)), "over block.max_bytes")
+}
+
 func TestCostOfAMalformedBlockIsAVerdict(t *testing.T) {
 	f := newFixture(t).open()
 	encoded := f.build().Bytes

@@ -19,7 +19,7 @@
 //	queue        what waits for the application; worker runs one job at a time
 //	application  the calls themselves, and their order
 //	signer       the key and the journal; outbox sends once that is synced
-//	catchUp      pulls decided heights
+//	catchUp      pulls decided heights; archive reads them, and push times their sending
 //	pace         when a height's clock starts
 //	absence      whom nobody waits for
 //	blockTime    what time a block may carry

@@ -87,6 +87,7 @@ func New(config Config) (*Driver, error) {
 		pace:        pace{genesis: config.Genesis, mempool: config.Mempool, changes: config.MempoolChanges},
 		absence:     absence{clock: c, bornAt: c.now(), lostAt: map[string]time.Time{}},
 		bornHeight:  config.Chain.Head().Height,
+		push:        push{sent: map[string]int64{}},
 		report:      alarm{c.after(c.lambda)},
 	}
 	d.stopped, d.stop = context.WithCancel(context.Background())

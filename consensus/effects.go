@@ -116,6 +116,6 @@ func (d *Driver) scheduleWake() {
 func (d *Driver) wakePioneer() {
 	h := d.current
 	if h.decision == nil && !h.machine.HasHeard(h.pioneer) {
-		d.sendStatus(d.peers.where(func(p *peer) bool { return p.address == h.roster.addresses[h.pioneer] })...)
+		d.sendStatus(d.peers.of(h.roster.addresses[h.pioneer])...)
 	}
 }

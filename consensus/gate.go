@@ -3,7 +3,6 @@ package consensus
 import (
 	"errors"
 	"fmt"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 
@@ -180,27 +179,4 @@ func (g *gate) verifySeal(key []byte, c claim, seal *pb.Seal) error {
 		return fmt.Errorf("vote extension of height %d has a bad signature", c.height)
 	}
 	return nil
-}
-
-// archive serves stored heights, from any goroutine. It bypasses the outbox, as
-// what it sends is durable already.
-type archive struct {
-	chain   Chain
-	network Network
-	logger  *slog.Logger
-}
-
-func (a archive) serve(peer string, height int64) {
-	if height < a.chain.Base() {
-		return // the peer learns the base from the next status
-	}
-	block, commit, err := a.chain.Decided(height)
-	if err != nil {
-		a.logger.Warn("cannot serve a block", "height", height, "cause", err)
-		return
-	}
-	e := commitEnvelope(commit)
-	e.Block = block
-	data := encode(e)
-	a.network.Send(peer, laneOf(e, data), data)
 }

@@ -97,16 +97,27 @@ func TestMessagesForLaterHeightsAreBoundedAndUsed(t *testing.T) {
 	require.Contains(t, kinds(r.take(0, isStatement)), hba.PreCommit)
 }
 
-func TestOnlyVerifiedMessagesWaitAndOnlyOnOneLinkOfEachValidator(t *testing.T) {
+func TestOnlyVerifiedMessagesWaitAndOnlyOnTwoLinksOfEachValidator(t *testing.T) {
 	r := newRig(t, 1).start(3, 4)
-	r.Connected("5")
-	key := r.keys[3]
-	r.from(5, &pb.Envelope{Height: 1, Hello: &pb.Hello{PublicKey: key.PublicKey(), Signature: key.Sign(r.signer.domain.helloBytes("5"))}})
-	for peer, kept := range map[int]int{3: 1, 4: 0, 5: 0} {
+	r.linkAs(5, 3)
+	r.linkAs(6, 3)
+	for peer, kept := range map[int]int{3: 1, 4: 0, 5: 1, 6: 0} {
 		r.from(peer, r.statement(3, 2, hba.Skip, 1, nil))
 		r.from(peer, r.statement(3, 2+pullWindow, hba.Skip, 1, nil))
 		require.Len(t, r.peers.get(strconv.Itoa(peer)).later.messages, kept, "peer %d", peer)
 	}
+	r.from(3, r.statement(0, 1, hba.Fast, 0, blockBytes(0, 1, "")))
+	require.NotEmpty(t, r.take(5, isStatement))
+	require.Empty(t, r.take(6, isStatement))
+}
+
+func TestProposalOfAValidatorThatIsYetToJoinIsKept(t *testing.T) {
+	r := newRig(t, 1).start(0, 4)
+	r.from(4, r.statement(4, 3, hba.Fast, 0, blockBytes(4, 3, "")))
+	require.Len(t, r.peers.get("4").later.messages, 1)
+	r.from(0, r.decided(1))
+	r.from(0, r.decided(2))
+	require.ErrorIs(t, r.dropped["4"], errStranger, "it had not joined after all")
 }
 
 func TestUnaskedBlocksAreNotKept(t *testing.T) {

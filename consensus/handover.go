@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"slices"
-	"time"
 
 	"github.com/fairchain/fairchain/consensus/hba"
 	"github.com/fairchain/fairchain/genesis"
@@ -103,56 +102,42 @@ func (d *Driver) tellFollowers(decided int64) {
 	})...)
 }
 
-// push times pushDecisions: λ/4 after a decision, and on a fast chain once for
-// all those that come meanwhile.
-type push struct {
-	due      alarm
-	upTo     *height // what the alarm is for
-	latest   *height
-	latestAt time.Time
-}
-
-func (p *push) add(decided *height, now time.Time, lambda time.Duration) {
-	p.latest, p.latestAt = decided, now
-	if p.due.at.IsZero() {
-		p.upTo, p.due.at = decided, now.Add(lambda/4)
-	}
-}
-
-// ripe returns the height up to which decisions are to be pushed now, or nil.
-func (p *push) ripe(now time.Time, lambda time.Duration) *height {
-	if !p.due.rings(now) {
-		return nil
-	}
-	ripe := p.upTo
-	if p.latest != ripe {
-		p.add(p.latest, p.latestAt, lambda)
-	}
-	return ripe
-}
-
 // pushDecisions sends the decided blocks to each validator, present or joining,
 // that has not shown that it has them. Left to ask, a validator from whom a faulty
 // one withheld a block or a vote would come too late for its turn. Nobody with a
 // link falls more than one rotation behind in that way.
 func (d *Driver) pushDecisions(last *height) {
 	v, value := d.gate.view.Load(), last.decision.Value
+	oldest := last.number + 1 - int64(min(len(v.current.keys), pullWindow))
+	var starved []*peer
 	for _, p := range d.peers.all {
 		if p.preCommitted == value && p.committed == value {
 			d.tellHeir(p, last)
-			continue
-		}
-		tooFar := last.number-p.decided > int64(min(len(v.current.keys), pullWindow))
-		validates := v.current.has(p.address) || v.next.has(p.address)
-		if tooFar || !validates || !d.peers.isFirstOfItsKey(p) {
-			continue
-		}
-		for p.pushed = max(p.decided, p.pushed); p.pushed < last.number; p.pushed++ {
-			if height := p.pushed + 1; height == v.height || height == d.lastHand.height {
-				d.serve(p, height, "")
-			} else {
-				d.gate.archive.serve(p.id, height)
-			}
+		} else if p.decided+1 >= oldest && (v.current.has(p.address) || v.next.has(p.address)) {
+			starved = append(starved, p)
 		}
 	}
+	pushed := slices.Clone(starved)
+	// The newest go first, so that nobody can use the bytes up by claiming to lag.
+	for height, bytes := last.number, 0; height >= oldest && bytes < pullBytes; height-- {
+		starved = slices.DeleteFunc(starved, func(p *peer) bool { return max(p.decided, d.push.sent[p.address]) >= height })
+		if len(starved) == 0 {
+			break
+		}
+		bytes += d.pushHeight(height, starved)
+	}
+	d.push.note(pushed, oldest, last.number)
+}
+
+// pushHeight returns the number of bytes that it has read from the store.
+func (d *Driver) pushHeight(height int64, to []*peer) (read int) {
+	if height == d.current.number || height == d.lastHand.height {
+		for _, p := range to {
+			d.serve(p, height, "")
+		}
+	} else if e := d.gate.archive.read(height); e != nil {
+		d.out.send(e, to...)
+		read = e.Size()
+	}
+	return read
 }

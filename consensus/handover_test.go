@@ -80,3 +80,14 @@ func TestNextPioneerIsToldAtOnceUnlessItHasVoted(t *testing.T) {
 		require.Equal(t, want, []int{atOnce, len(r.take(1, isCertificate))})
 	}
 }
+
+func TestLinkingAgainBringsNoSecondPush(t *testing.T) {
+	r := newRig(t, 1).start(0, 2, 3)
+	for height := int64(1); height <= 4; height++ {
+		r.Disconnected("3")
+		r.link(3)
+		r.from(0, r.decided(height))
+		r.wait(lambda / 4)
+		require.Len(t, r.take(3, hasBlock), 1)
+	}
+}

@@ -9,6 +9,10 @@ import (
 	pb "github.com/fairchain/fairchain/internal/base/pb/consensuspb"
 )
 
+// linksPerKey lets a validator move to another node before its old link has timed
+// out, and lets a key that runs twice be caught.
+const linksPerKey = 2
+
 // peer is what the driver knows of one link. Apart from address, it is all the
 // peer's own word.
 type peer struct {
@@ -30,7 +34,6 @@ type peer struct {
 
 	greetings int
 	told      reminder
-	pushed    int64 // the highest decided height that it was sent unasked
 	recovered recovery
 	later     backlog
 }
@@ -99,9 +102,18 @@ func (ps *peers) where(condition func(*peer) bool) []*peer {
 	return chosen
 }
 
-// isFirstOfItsKey holds for one link to each validator, however many it opens.
-func (ps *peers) isFirstOfItsKey(p *peer) bool {
-	return ps.all[slices.IndexFunc(ps.all, func(other *peer) bool { return other.address == p.address })] == p
+// introduce notes the key in a peer's hello. A key that has its share of links
+// already counts for nothing on another, or a faulty validator could multiply
+// whatever is done for validators.
+func (ps *peers) introduce(p *peer, address string) {
+	p.address = ""
+	if len(ps.of(address)) < linksPerKey {
+		p.address = address
+	}
+}
+
+func (ps *peers) of(address string) []*peer {
+	return ps.where(func(p *peer) bool { return p.address == address })
 }
 
 func (ps *peers) validators(r *roster) []*peer {

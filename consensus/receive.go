@@ -32,12 +32,22 @@ func (d *Driver) receive(m *message) error {
 		d.receiveLate(p, m)
 	case m.isDecision() && m.Block != nil:
 		d.catchUp.keep(p, m)
-	case m.verified && d.gate.view.Load().key([]byte(p.address)) != nil && d.peers.isFirstOfItsKey(p):
-		// Any other would leave work for the moment that its height comes, when the
-		// pioneer has none to spare. Recovery makes up for an honest one.
+	case d.isWorthKeeping(p, m):
 		p.later.add(m)
 	}
 	return nil
+}
+
+// isWorthKeeping chooses among the messages for later heights. They must leave
+// little work for the moment that their height comes, when a pioneer has none to
+// spare. Catch-up and recovery make up for the others.
+func (d *Driver) isWorthKeeping(p *peer, m *message) bool {
+	if m.verified && d.gate.view.Load().key([]byte(p.address)) != nil {
+		return true
+	}
+	// The sender may be joining the set. If not, its first message ends its link.
+	own := m.Statement != nil && string(m.Statement.Seal.Address) == p.address
+	return own && m.size <= smallBlock && m.Height <= d.current.number+pullWindow
 }
 
 // observe looks at what a message says about how far its sender has come.

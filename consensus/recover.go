@@ -40,7 +40,8 @@ func (d *Driver) greeted(p *peer, hello *pb.Hello) {
 	if p.greetings++; p.greetings > maxGreetings {
 		return
 	}
-	p.address, p.recovered = addressOf(hello.PublicKey), recovery{}
+	d.peers.introduce(p, addressOf(hello.PublicKey))
+	p.recovered = recovery{}
 	d.sendStatus(p)
 	d.recover(p)
 	d.reviewAbsence()

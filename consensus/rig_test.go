@@ -113,10 +113,12 @@ func (r *rig) start(peers ...int) *rig {
 	return r
 }
 
-func (r *rig) link(peer int) {
+func (r *rig) link(peer int) { r.linkAs(peer, peer) }
+
+func (r *rig) linkAs(peer, validator int) {
 	id := strconv.Itoa(peer)
 	r.Connected(id)
-	key := r.keys[peer]
+	key := r.keys[validator]
 	r.from(peer, &pb.Envelope{Height: 1, Hello: &pb.Hello{PublicKey: key.PublicKey(), Signature: key.Sign(r.signer.domain.helloBytes(id))}})
 }
 

@@ -119,8 +119,8 @@ var faults = []fault{
 		"",
 	).and(
 		"consensus/receive.go",
-		"\tcase m.verified && d.gate",
-		"case p.address == \"\" || m.verified && d.gate",
+		"case d.isWorthKeeping(p, m):",
+		"default:",
 		"\th := d.current\n\tstatement, certificate, ok := d.open(p, h, m)",
 		"if m.Block != nil && p.address == \"\" {\n_, _ = d.config.DecodeBlock(m.Block)\n}\n"+
 			"h := d.current\nstatement, certificate, ok := d.open(p, h, m)",

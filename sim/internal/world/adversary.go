@@ -79,7 +79,7 @@ func (a *adversary) corrupt(node int, behaviour Behaviour) {
 		twin := a.addProcess(node)
 		a.after(0, twin.start)
 	case Hung:
-		a.after(a.lambdas(0, 10), func() { p.app.hangs = true })
+		a.after(a.lambdas(0, 3), func() { p.app.hangs = true })
 	case BadClock:
 		p.offset = pick(dice{a.random}, 10*time.Second, time.Hour) * pick[time.Duration](dice{a.random}, -1, 1)
 	}

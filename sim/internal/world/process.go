@@ -37,8 +37,8 @@ type process struct {
 	wakeAt time.Duration
 	// dying means that the power has gone in the middle of a step: nothing more
 	// reaches the disk or the network.
-	dying              bool
-	metStranger, wiped bool
+	dying       bool
+	metStranger bool
 	// forgotten is the highest height at which it had signed when it lost its disk.
 	forgotten int64
 }

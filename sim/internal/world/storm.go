@@ -127,17 +127,20 @@ func (s *storm) changeMoods() {
 	}
 }
 
-// wipe empties an honest node's disk. Another must still have its own: a chain
-// that every honest validator has forgotten is a new one.
-func (s *storm) wipe(p *process) {
-	remembers := slices.ContainsFunc(s.processes, func(other *process) bool {
-		return other != p && s.isHonest(other.node) && !other.wiped && s.powers[other.node] > 0
-	})
-	if s.storm == s && p.driver != nil && s.isHonest(p.node) && remembers {
+// wipe empties honest nodes' disks, and lets the straggler go. One validator must
+// keep its disk: a chain that every honest one has forgotten is a new one.
+func (s *storm) wipe(doomed []*process) {
+	s.straggler = nil
+	if !slices.ContainsFunc(s.processes, func(p *process) bool {
+		return s.isHonest(p.node) && s.powers[p.node] > 0 && !slices.Contains(doomed, p)
+	}) {
+		return
+	}
+	for _, p := range doomed {
 		s.tracef(p.ledger.height(), "%v loses its data", p)
 		p.crash()
 		p.format(journal.Unknown)
-		p.wiped, p.forgotten = true, s.checker.signedUpTo(p.node)
+		p.forgotten = s.checker.signedUpTo(p.node)
 	}
 }
 

@@ -166,14 +166,21 @@ func drawFaulty(d dice, s *setup, behaviour Behaviour) {
 func (w *world) weatherStorm(d dice, heights int64, retires bool) {
 	w.checker.stallsExcused = true
 	w.storm = newStorm(w)
-	lost := w.loseDisks(d)
 	healAt := w.lambdas(5, 150)
 	if len(w.powers) > 16 {
 		healAt /= 4
 	}
-	w.run(never, func() bool { return w.now >= healAt || w.checker.record(heights).decision != nil })
+	until := func(at time.Duration, height int64) {
+		w.run(never, func() bool { return w.now >= at || w.checker.record(height).decision != nil })
+	}
+	doomed := w.chooseLostDisks(d)
+	if len(doomed) > 0 {
+		until(w.upTo(healAt), 1+d.Int64N(heights))
+		w.storm.wipe(doomed)
+	}
+	until(healAt, heights)
 	w.heal()
-	if lost > 1 || lost == 1 && !w.canSpareOne() {
+	if len(doomed) > 1 || len(doomed) == 1 && !w.canSpareOne() {
 		// The chain may rightly wait for an operator, so only safety is checked.
 		w.run(w.now+recoveryLambdas*w.params.Lambda, func() bool { return w.checker.record(2*heights).decision != nil })
 		return
@@ -184,24 +191,22 @@ func (w *world) weatherStorm(d dice, heights int64, retires bool) {
 	w.run(never, func() bool { return w.allReached(highest + heights) })
 }
 
-// loseDisks arranges for some nodes to lose their disks, and returns how many.
-func (w *world) loseDisks(d dice) (lost int) {
-	if !d.chance(0.1) && (!d.chance(0.5) || !w.canSpareOne() && !w.adversary.present[Feign]) {
-		return 0
+// chooseLostDisks returns the nodes that are to lose their disks. The danger is
+// then in the reports of one who lags, so it often has another do so.
+func (w *world) chooseLostDisks(d dice) (doomed []*process) {
+	if !d.chance(0.1) && !w.adversary.present[Feign] && (!w.canSpareOne() || d.chance(0.5)) {
+		return nil
 	}
-	// The danger is in the reports of one who lags, so one is often made to.
-	storm, nodes := w.storm, d.Perm(len(w.powers))
-	if d.chance(0.7) {
-		storm.straggler = w.processes[nodes[len(nodes)-1]]
-	}
-	lost = min(pick(d, 1, 1, 2), len(nodes))
-	w.after(w.lambdas(0, 60), func() {
-		for _, node := range nodes[:lost] {
-			storm.wipe(w.processes[node])
+	var honest []*process
+	for _, node := range d.Perm(len(w.powers)) {
+		if w.isHonest(node) {
+			honest = append(honest, w.processes[node])
 		}
-		storm.straggler = nil
-	})
-	return lost
+	}
+	if d.chance(0.7) {
+		w.storm.straggler = honest[len(honest)-1]
+	}
+	return honest[:min(pick(d, 1, 1, 2), len(honest))]
 }
 
 // canSpareOne reports whether the chain goes on while one node abstains.
