@@ -32,8 +32,6 @@ type checker struct {
 	forks      int
 	// stallsExcused means that the network may have lost what a peer was asked for.
 	stallsExcused bool
-	// longestDelay bounds every delay between honest nodes on a sound network.
-	longestDelay time.Duration
 	// newsHeight is the highest at which any node has been given a transaction.
 	newsHeight int64
 }
@@ -236,10 +234,8 @@ func (c *checker) checkDecision(r *record) {
 	case c.synchronous && c.params.Mode == genesis.ModeHBA && c.isOwedItsTurn(r) && b.proposer != r.pioneer:
 		c.fail(r.height, "%v %s lost its turn on a synchronous network", c.adversary.behaviours[r.pioneer], nodeName(r.pioneer))
 	case r.height > 1:
-		last := c.record(r.height - 1)
 		c.checkTime(r)
-		c.checkLateCommits(r, last)
-		c.checkHungCostNothing(r, last)
+		c.checkLateCommits(r, c.record(r.height-1))
 	}
 }
 

@@ -14,9 +14,9 @@ func (w *world) drawDelays(d dice, calm bool) {
 	if calm {
 		most = min(most, 0.25)
 	}
-	w.checker.longestDelay = w.lambdas(most, most)
+	w.longestDelay = w.lambdas(most, most)
 	if w.adversary.ordersNetwork {
-		w.checker.longestDelay = w.params.Lambda
+		w.longestDelay = w.params.Lambda
 	}
 	if d.chance(0.3) {
 		most /= 2
@@ -33,10 +33,10 @@ func (w *world) drawDelays(d dice, calm bool) {
 
 // drawCosts makes the applications instant, uneven, or slow but alike.
 func (w *world) drawCosts(d dice, stormy bool) {
-	slack := w.params.Lambda*11/4 - 2*w.checker.longestDelay
+	slack := w.params.Lambda*11/4 - 2*w.longestDelay
 	// Nothing may give one application more to do than the others. A validator that
 	// has just joined has not judged the block that it executes.
-	even := !stormy && w.changeAt == 0 && w.checker.longestDelay <= w.params.Lambda/4 && w.adversary.only(Silent, Burden, Hung)
+	even := !stormy && w.changeAt == 0 && w.longestDelay <= w.params.Lambda/4 && w.adversary.only(Silent, Burden, Hung)
 	switch {
 	case even && d.chance(0.5):
 		w.drawSlowCosts(slack)

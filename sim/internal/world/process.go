@@ -118,6 +118,7 @@ func (p *process) step() {
 			return
 		}
 		p.world.checker.checkMemory(p)
+		p.world.checker.checkHungIsPassedOver(p)
 		if !p.app.runJob() {
 			p.book(next)
 			return

@@ -49,20 +49,19 @@ func (c *checker) checkLateCommits(r, last *record) {
 	}
 }
 
-// checkHungCostNothing requires a height to take less than the 5λ that waiting for
-// a validator costs, once the hung ones have been behind for long enough.
-func (c *checker) checkHungCostNothing(r, last *record) {
-	lambda := c.params.Lambda
-	if !c.synchronous || c.fullWaits || c.longestDelay > lambda/4 || c.work > lambda || c.isHonest(r.pioneer) || !c.adversary.only(Hung) {
+// checkHungIsPassedOver requires an honest node to leave iteration 0 at once if its
+// pioneer is stuck at a height that the node executed over 7λ ago.
+func (c *checker) checkHungIsPassedOver(p *process) {
+	if !c.adversary.present[Hung] || !c.synchronous || c.fullWaits || !c.isHonest(p.node) {
 		return
 	}
-	for _, p := range c.processes {
-		if stuck := c.record(p.ledger.height()); !c.isHonest(p.node) && (stuck.decision == nil || last.decidedAt < stuck.lastedTo+8*lambda) {
-			return
-		}
+	status := p.driver.Status()
+	pioneer := c.processes[c.record(status.Height).pioneer]
+	if status.Iteration > 0 || status.Step != "propose" || c.adversary.behaviours[pioneer.node] != Hung {
+		return
 	}
-	if took := c.now - last.lastedTo - c.idleTime(); took > lambda*9/2 {
-		c.fail(r.height, "the height took %.1fλ, waiting for a validator that has long been hung", float64(took)/float64(lambda))
+	if stuck := c.record(pioneer.ledger.height()); stuck.height < status.Height && c.now > stuck.lastedTo+c.work+7*c.params.Lambda {
+		c.fail(status.Height, "%v waits for %v, which has long been stuck at height %d", p, pioneer, stuck.height)
 	}
 }
 

@@ -58,6 +58,8 @@ type world struct {
 	links     [][]link
 	storm     *storm // nil unless the network and the nodes are failing
 	adversary adversary
+	// longestDelay bounds every delay between honest nodes on a sound network.
+	longestDelay time.Duration
 	// work bounds the time that an application needs for one iteration.
 	work     time.Duration
 	checker  checker
