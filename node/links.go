@@ -40,6 +40,7 @@ func (p *parts) openHost() error {
 		PeerRate:   c.P2P.PeerRate,
 		Delay:      c.P2P.Delay,
 		Meter:      p.meter,
+		Owner:      p.budgets.Validator,
 		Logger:     p.logger,
 	})
 	if err != nil {

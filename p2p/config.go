@@ -57,6 +57,10 @@ type Config struct {
 	// link calls pay with the processor time that it takes outside the Handler,
 	// and is held back for as long as pay blocks.
 	Meter func(ctx context.Context, peer string, configured bool) (pay func(time.Duration))
+	// Owner, if set, names the party behind a peer that is not configured, or ""
+	// for a stranger. Peers with one owner share the memory for large frames, so
+	// strangers cannot hold up the others'. It must give few different names.
+	Owner func(peer string) string
 	// Logger defaults to none.
 	Logger *slog.Logger
 
@@ -80,6 +84,9 @@ type NodeInfo struct {
 func (c Config) withDefaults() Config {
 	c.Listen, c.Advertise = trimScheme(c.Listen), trimScheme(c.Advertise)
 	c.MaxPeers = max(0, cmp.Or(c.MaxPeers, DefaultMaxPeers))
+	if c.Owner == nil {
+		c.Owner = func(string) string { return "" }
+	}
 	c.PeerRate = cmp.Or(c.PeerRate, DefaultPeerRate)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	c.silence = cmp.Or(c.silence, max(3*time.Second, 4*c.Lambda))

@@ -57,10 +57,8 @@ type Host struct {
 	stop    context.CancelFunc
 	workers sync.WaitGroup
 
-	lobby lobby
-	// largeFrames has a slot for each large frame in memory from peers that
-	// are not configured.
-	largeFrames chan struct{}
+	lobby       lobby
+	largeFrames frameSlots
 	// complaints keeps strangers from filling the log.
 	complaints *rate.Limiter
 
@@ -92,7 +90,7 @@ func New(cfg Config) (*Host, error) {
 		identity:    identity,
 		listener:    listener,
 		configured:  map[string]Address{},
-		largeFrames: make(chan struct{}, largeFrameSlots),
+		largeFrames: frameSlots{owner: cfg.Owner},
 		complaints:  rate.NewLimiter(rate.Every(5*time.Second), 20),
 		links:       map[string]*link{},
 		bans:        map[string]time.Time{},

@@ -18,11 +18,6 @@ const (
 	stepBytes = 64 << 10
 	// controlRate is the rate of the control lane, which carries next to nothing.
 	controlRate = 1 << 20
-
-	// Peers that are not configured share a few slots for frames over
-	// largeFrameBytes, so their number does not multiply the largest frame.
-	largeFrameBytes = 4 << 20
-	largeFrameSlots = 2
 )
 
 // inbox is the receiving half of one lane of a link.
@@ -30,20 +25,22 @@ type inbox struct {
 	lane   Lane
 	reader *bufio.Reader
 	pace   *rate.Limiter
-	least  int           // that a frame is charged, in bytes
-	unpaid int           // bytes read and not yet charged to pace
-	slots  chan struct{} // for large frames, or nil if none is needed
+	least  int      // that a frame is charged, in bytes
+	unpaid int      // bytes read and not yet charged to pace
+	slot   takeSlot // for a large frame, or nil if none is needed
 	stall  stallWatch
 }
 
-func newInbox(lane Lane, stream io.Reader, bytesPerSecond int64, slots chan struct{}) *inbox {
+type takeSlot func(context.Context) (release func(), err error)
+
+func newInbox(lane Lane, stream io.Reader, bytesPerSecond int64, slot takeSlot) *inbox {
 	burst := int(min(max(bytesPerSecond/4, 2*stepBytes), math.MaxInt32))
 	return &inbox{
 		lane:   lane,
 		reader: bufio.NewReader(stream),
 		pace:   rate.NewLimiter(rate.Limit(bytesPerSecond), burst),
 		least:  int(min(bytesPerSecond/frameRate, stepBytes)),
-		slots:  slots,
+		slot:   slot,
 	}
 }
 
@@ -60,13 +57,12 @@ func (in *inbox) deliverNext(ctx context.Context, deliver func(Lane, []byte) err
 	if _, err := in.reader.Discard(headerBytes); err != nil {
 		return err
 	}
-	if size > largeFrameBytes && in.slots != nil {
-		select {
-		case in.slots <- struct{}{}:
-			defer func() { <-in.slots }()
-		case <-ctx.Done():
-			return ctx.Err()
+	if size > largeFrameBytes && in.slot != nil {
+		release, err := in.slot(ctx)
+		if err != nil {
+			return err
 		}
+		defer release()
 	}
 	msg, err := in.readBody(ctx, int(size))
 	if err != nil {

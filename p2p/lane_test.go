@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -81,7 +82,16 @@ func TestMemoryFollowsTheBytesThatArrive(t *testing.T) {
 }
 
 func TestStrangersShareTheSlotsForLargeFrames(t *testing.T) {
-	h := newHost(t).start()
+	validator := newHost(t, func(c *Config) { c.DisablePEX = true })
+	var introduced atomic.Bool
+	h := newHost(t, func(c *Config) {
+		c.Owner = func(peer string) string {
+			if peer == validator.ID() && introduced.Swap(true) {
+				return "its key"
+			}
+			return ""
+		}
+	}).start()
 	var strangers []*testHost
 	for i := range largeFrameSlots + 1 {
 		s := newHost(t, func(c *Config) { c.DisablePEX = true }).start(h.address())
@@ -90,11 +100,16 @@ func TestStrangersShareTheSlotsForLargeFrames(t *testing.T) {
 			s.writeRaw(h.ID(), Blocks, appendHeader(nil, largeFrameBytes+1))
 		}
 	}
-	eventually(t, func() bool { return len(h.largeFrames) == largeFrameSlots }, "the slots to be taken")
+	eventually(t, func() bool { return len(h.largeFrames.of("")) == largeFrameSlots }, "the slots to be taken")
 	last := strangers[largeFrameSlots]
 	last.Send(h.ID(), Blocks, make([]byte, largeFrameBytes+1))
 	eventually(t, func() bool { return last.Peers()[0].BytesSent >= windowBytes }, "the window to fill")
 	require.Empty(t, h.inbox)
+
+	validator.start(h.address()).awaitEvents(h.ID(), 1)
+	validator.Send(h.ID(), Blocks, make([]byte, largeFrameBytes+1))
+	require.Equal(t, validator.ID(), h.next().peer, "though it was not known at first")
+
 	strangers[0].stop()
 	require.Equal(t, last.ID(), h.next().peer)
 }

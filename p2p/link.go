@@ -125,9 +125,9 @@ func (l *link) run() {
 func (l *link) openLanes(session *yamux.Session) (err error) {
 	h := l.host
 	defer time.AfterFunc(h.handshakeTimeout(), func() { l.close(context.DeadlineExceeded) }).Stop()
-	slots := h.largeFrames
-	if h.isConfigured(l.peer) {
-		slots = nil
+	var slot takeSlot
+	if !h.isConfigured(l.peer) {
+		slot = func(ctx context.Context) (func(), error) { return h.largeFrames.take(ctx, l.peer) }
 	}
 	for lane := range laneCount {
 		var stream *yamux.Stream
@@ -144,7 +144,7 @@ func (l *link) openLanes(session *yamux.Session) (err error) {
 			bytesPerSecond = controlRate
 		}
 		l.lanes[lane].stream = stream
-		l.inboxes[lane] = newInbox(lane, stream, bytesPerSecond, slots)
+		l.inboxes[lane] = newInbox(lane, stream, bytesPerSecond, slot)
 	}
 	return nil
 }

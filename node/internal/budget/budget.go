@@ -87,6 +87,14 @@ func (p *Peers) Link(peer string) *Link {
 	return p.links[peer]
 }
 
+// Validator returns the address of the validator's key that a peer has shown, or "".
+func (p *Peers) Validator(peer string) string {
+	if l := p.Link(peer); l != nil {
+		return string(l.validatorAddress())
+	}
+	return ""
+}
+
 func (p *Peers) ownBudget(owner string) *budget {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -152,6 +152,7 @@ func TestValidatorHasOneBudgetForItsKey(t *testing.T) {
 		require.InDelta(r.t, strangersShare, strangers.share(), 0.01)
 		honest := r.Open(r.ctx, "honest", false)
 		honest.Introduce([]byte("validator 2"))
+		require.Equal(r.t, "validator 2", r.Validator("honest"))
 		require.Zero(r.t, waitFor(honest.Do))
 	})
 }

@@ -32,14 +32,21 @@ func (l *Link) budget() *budget {
 	if l.configured != nil {
 		return l.configured
 	}
-	address := l.address.Load()
-	if address == nil || !l.peers.isValidator(*address) {
+	address := l.validatorAddress()
+	if address == nil {
 		return &l.peers.strangers
 	}
 	if l.validator.Load() == nil {
-		l.validator.Store(l.peers.ownBudget("key " + string(*address)))
+		l.validator.Store(l.peers.ownBudget("key " + string(address)))
 	}
 	return l.validator.Load()
+}
+
+func (l *Link) validatorAddress() []byte {
+	if address := l.address.Load(); address != nil && l.peers.isValidator(*address) {
+		return *address
+	}
+	return nil
 }
 
 // Do does a piece of work for the peer once its budget allows, and charges the
