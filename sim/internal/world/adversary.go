@@ -103,17 +103,26 @@ func (a *adversary) build(p *process, at time.Time) *block {
 	case behaviour == Spoiler:
 		// Close to the limit, so that the next block is early for a slow clock.
 		return a.newBlock(height, node, node, at.Add(time.Duration(a.random.Int64N(int64(6*time.Second)))), true)
-	case behaviour != InvalidBlock:
-		return a.newBlock(height, node, node, at, true)
-	case a.chance(0.3):
-		return a.newBlock(height, node, node, p.ledger.lastTime().Add(time.Microsecond), true)
-	case a.chance(0.4):
-		return a.newBlock(height, node, a.checker.validatorAfter(height, node), at, true)
-	case a.chance(0.3):
-		return a.newBlock(height, node, node, at.Add(time.Hour), true)
+	case behaviour == InvalidBlock:
+		return a.buildBadly(p, at)
 	default:
-		return a.newBlock(height, node, node, at, false)
+		return a.newBlock(height, node, node, at, true)
 	}
+}
+
+// buildBadly makes a block that is backdated, names someone else, is early or is invalid.
+func (a *adversary) buildBadly(p *process, at time.Time) *block {
+	node, height := p.node, p.ledger.height()
+	if a.chance(0.3) {
+		return a.newBlock(height, node, node, p.ledger.lastTime().Add(time.Microsecond), true)
+	}
+	if a.chance(0.4) {
+		return a.newBlock(height, node, a.checker.validatorAfter(height, node), at, true)
+	}
+	if a.chance(0.3) {
+		return a.newBlock(height, node, node, at.Add(time.Hour), true)
+	}
+	return a.newBlock(height, node, node, at, false)
 }
 
 // intercept decides what becomes of a message from a faulty validator's driver.
