@@ -141,6 +141,10 @@ func (s *storm) wipe(doomed []*process) {
 		p.crash()
 		p.format(journal.Unknown)
 		p.forgotten = s.checker.signedUpTo(p.node)
+		if p.forgotten > 0 {
+			// It may have been the only one to know of the certificate behind a commit.
+			s.checker.record(p.forgotten).firstCommit = never
+		}
 	}
 }
 
