@@ -93,6 +93,17 @@ func TestIdleRules(t *testing.T) {
 	require.Zero(t, r.built, "only a validator can wake it")
 }
 
+func TestAnOlderStatusDoesNotUndoAWake(t *testing.T) {
+	r := newRig(t, 1).start(0, 2, 3)
+	for _, height := range []int64{2, 1} {
+		started := status(height)
+		started.Status.Started = true
+		r.from(2, started)
+	}
+	r.from(0, r.decided(1))
+	require.Equal(t, 1, r.built)
+}
+
 func TestPioneerIsWokenIfTheTransactionDoesNotReachIt(t *testing.T) {
 	r := newRig(t, 1).start(0, 2, 3)
 	r.pending = true

@@ -69,7 +69,7 @@ func (p *peer) observeStatus(m *message) {
 		p.rememberedHeight = m.Height
 	}
 	if m.Status.Started {
-		p.startedHeight = m.Height
+		p.startedHeight = max(p.startedHeight, m.Height)
 	}
 }
 

@@ -39,6 +39,7 @@ type process struct {
 	// reaches the disk or the network.
 	dying       bool
 	metStranger bool
+	wiped       bool
 	// forgotten is the highest height at which it had signed when it lost its disk.
 	forgotten int64
 }

@@ -49,7 +49,9 @@ func (c *checker) timeToHonestPioneer(r *record) time.Duration {
 			units = 4
 		}
 		lambdas += units*(1+iteration/3) + 2
-		if iteration > r.highest+1 && iteration%3 == 0 && c.isHonest(c.pioneerOf(r, iteration)) {
+		// One that has lost its disk may be sitting the height out.
+		pioneer := c.processes[c.pioneerOf(r, iteration)]
+		if iteration > r.highest+1 && iteration%3 == 0 && c.isHonest(pioneer.node) && !pioneer.wiped {
 			return time.Duration(lambdas)*c.params.Lambda + time.Duration(iteration+1-r.highest)*c.work
 		}
 	}

@@ -140,7 +140,7 @@ func (s *storm) wipe(doomed []*process) {
 		s.tracef(p.ledger.height(), "%v loses its data", p)
 		p.crash()
 		p.format(journal.Unknown)
-		p.forgotten = s.checker.signedUpTo(p.node)
+		p.wiped, p.forgotten = true, s.checker.signedUpTo(p.node)
 		if p.forgotten > 0 {
 			// It may have been the only one to know of the certificate behind a commit.
 			s.checker.record(p.forgotten).firstCommit = never
