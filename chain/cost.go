@@ -26,10 +26,11 @@ const (
 // on this node's settings. So it is not for a block that has a certificate, and
 // neither CheckBlock nor Apply applies it.
 func (c *Chain) CheckCost(encodedBlock []byte) error {
-	if limit := c.tip.Load().maxBlockBytes(); int64(len(encodedBlock)) > limit {
-		return fmt.Errorf("%w: it has %d bytes, over block.max_bytes of %d", ErrInvalidBlock, len(encodedBlock), limit)
+	err := c.tip.Load().checkSize(encodedBlock)
+	if err == nil {
+		err = scanCost(encodedBlock, c.cost.limit.Load())
 	}
-	if err := scanCost(encodedBlock, c.cost.limit.Load()); err != nil {
+	if err != nil {
 		return fmt.Errorf("%w: %w", ErrInvalidBlock, err)
 	}
 	return nil

@@ -88,10 +88,18 @@ func (t *tip) checkHeader(b *Block) error {
 		return fmt.Errorf("its time %v is before the genesis time %v", b.Time, t.LastBlockTime)
 	case !t.atInitialHeight() && !b.Time.After(t.LastBlockTime):
 		return fmt.Errorf("its time %v is not after the previous block's %v", b.Time, t.LastBlockTime)
-	case int64(len(b.Bytes)) > t.maxBlockBytes():
-		return fmt.Errorf("it has %d bytes, over block.max_bytes of %d", len(b.Bytes), t.maxBlockBytes())
+	}
+	if err := t.checkSize(b.Bytes); err != nil {
+		return err
 	}
 	return t.checkExecution(&b.Header)
+}
+
+func (t *tip) checkSize(encodedBlock []byte) error {
+	if int64(len(encodedBlock)) > t.maxBlockBytes() {
+		return fmt.Errorf("it has %d bytes, over block.max_bytes of %d", len(encodedBlock), t.maxBlockBytes())
+	}
+	return nil
 }
 
 // checkExecution compares the fields that come from the application's answers.
